@@ -1,0 +1,112 @@
+"""The people of the market, as Mesa agents."""
+
+from bisect import bisect_right
+from typing import TYPE_CHECKING
+
+import mesa
+import numpy as np
+
+from simulator import draws
+from simulator.bidding import Bidder, View, posted_bids
+
+if TYPE_CHECKING:
+    from simulator.model import MarketModel
+
+
+class Participant(mesa.Agent):  # type: ignore[misc]
+    """One member of the crowd. A subclass may override `move`, `appears`, `accepts` and `remember`."""
+
+    model: "MarketModel"
+
+    def __init__(self, model: "MarketModel", index: int, location: int) -> None:
+        super().__init__(model)
+        self.index = index
+        self.location = location
+        self.back_at = 0  # the first slot after their rest
+        self.gone = False
+        # What happened to them in the latest slot.
+        self.reachable = self.accepted = self.hired = False
+        self._draws_taken = 0
+
+    def move(self) -> None:
+        model = self.model
+        if model.draws.roam[self.index] < model.crowd.roaming:
+            shares = model.destinations[self.location]
+            if shares[-1] > 0:
+                self.location = bisect_right(shares, model.draws.destination[self.index])
+
+    def appears(self) -> bool:
+        """Whether they can be reached in this slot. Those who rest or have left are not asked."""
+        presence = self.model.presence[self.location]
+        return presence == 1.0 or self.model.draws.appear[self.index] < presence
+
+    def accepts(self, bid: float) -> bool:
+        return self.draw() < self.model.chances[self.location]
+
+    def remember(self) -> None:
+        """Take in how the slot went: `accepted` and `hired` say it."""
+        model = self.model
+        if self.hired:
+            self.back_at = model.slot + 1 + model.crowd.rest
+        elif self.accepted and model.crowd.dropout:
+            self.gone = model.draws.dropout[self.index] < model.crowd.dropout
+
+    def draw(self) -> float:
+        """This slot's u: the draw that the cell shares, their lifelong one, or a fresh one."""
+        model = self.model
+        if model.unoriginal:
+            source = model.draws.source[self.index]
+            if source < model.crowd.herding:
+                return model.draws.shared[self.location]
+            if source < model.unoriginal:
+                return model.lifelong_draws[self.index]
+        return model.draws.fresh[self.index]
+
+    def chance(self, bid: float) -> float:
+        """ρ(bid), here and now."""
+        curve = self.model.market.curve[self.model.slot, self.location]
+        return float(curve.accept(np.clip(bid, 0.0, curve.max_bid)))
+
+    def uniform(self) -> float:
+        """A keyed draw on [0, 1) for a subclass's own use, fresh at each call."""
+        self._draws_taken += 1
+        return float(draws.uniforms(self.model.keys, self._draws_taken, draws.PARTICIPANT, self.index, 1)[0, 0])
+
+
+class TaskOwner(mesa.Agent):  # type: ignore[misc]
+    """Posts the policy's bids, hires, and keeps the books."""
+
+    model: "MarketModel"
+
+    def __init__(self, model: "MarketModel", policy: Bidder) -> None:
+        super().__init__(model)
+        self.policy = policy
+        locations = model.market.locations
+        self.bids = [0.0] * locations
+        self.accepted = [0] * locations
+        self.successes = [0] * locations
+        self.spent = [0.0] * locations
+
+    def post_bids(self) -> None:
+        model = self.model
+        view = View(model.slot, np.array([self.successes]), np.array([self.spent]), np.array([self.accepted]), model.keys)
+        self.bids = posted_bids(self.policy, view, model.market)[0].tolist()
+
+    def hire(self, applicants: list[list[Participant]]) -> None:
+        """At each location, hire exactly as many as are required, or nobody."""
+        self.accepted = [len(willing) for willing in applicants]
+        for location, required in enumerate(self.model.market.required[self.model.slot].tolist()):
+            if self.accepted[location] >= required:
+                self._pick_at_random(applicants[location], required)
+                self.successes[location] += 1
+                self.spent[location] += required * self.bids[location]
+
+    def _pick_at_random(self, willing: list[Participant], openings: int) -> None:
+        """Each in turn is hired with chance openings / waiting, which makes every choice equally likely."""
+        lottery = self.model.draws.hire
+        waiting = len(willing)
+        for participant in willing:
+            if lottery[participant.index] * waiting < openings:
+                participant.hired = True
+                openings -= 1
+            waiting -= 1

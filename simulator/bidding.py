@@ -1,0 +1,103 @@
+"""The meeting point of an engine and a policy: what the policy sees, and the checks on what it answers."""
+
+import copy
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simulator import draws
+from simulator.arrays import Floats, Ints, Keys
+from simulator.errors import RunError, describe_failure
+from simulator.market import Market
+from simulator.sheets import PriceSheet
+
+
+class View:
+    """What the owner knows at the start of a slot. Arrays are read-only, [replications, locations]."""
+
+    __slots__ = ("_calls", "_keys", "accepted", "slot", "spent", "successes")
+    slot: int
+    successes: Ints  # cells that have succeeded so far
+    spent: Floats  # paid so far
+    accepted: Ints  # how many accepted in the last slot; 0 at first
+    _keys: Keys
+    _calls: list[int]
+
+    def __init__(self, slot: int, successes: Ints, spent: Floats, accepted: Ints, keys: Keys) -> None:
+        """The arrays become the view's own: a policy may keep them from slot to slot."""
+        successes.flags.writeable = spent.flags.writeable = accepted.flags.writeable = False
+        assign = object.__setattr__
+        assign(self, "slot", slot)
+        assign(self, "successes", successes)
+        assign(self, "spent", spent)
+        assign(self, "accepted", accepted)
+        assign(self, "_keys", keys)
+        assign(self, "_calls", [0])
+
+    def uniform(self) -> Floats:
+        """Keyed draws on [0, 1), fresh at each call."""
+        locations = self.successes.shape[1]
+        self._calls[0] += 1
+        return draws.uniforms(self._keys, self.slot, draws.POLICY, (self._calls[0] - 1) * locations, locations)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"view.{name} is read-only")
+
+
+class Bidder(Protocol):
+    """What an engine needs of a policy."""
+
+    market: Market
+    name: str
+
+    @property
+    def sheet(self) -> PriceSheet | None: ...
+
+    def bids(self, view: View) -> ArrayLike: ...
+
+
+AnyBidder = TypeVar("AnyBidder", bound=Bidder)
+
+
+def fresh_copy(policy: AnyBidder) -> AnyBidder:
+    """A copy of the planned policy that carries nothing over from other replications."""
+    try:
+        return copy.deepcopy(policy)
+    except Exception as error:
+        raise RunError(f"Policy {policy.name} cannot be copied for each batch: {error}") from error
+
+
+def posted_bids(policy: Bidder, view: View, market: Market) -> Floats:
+    """The policy's bids [replications, locations], checked against the market that it believes in.
+
+    A believed `max_bid` may lie above the true one, which then caps what is posted.
+    """
+    slot = view.slot
+    try:
+        answer = policy.bids(view)
+    except Exception as error:
+        raise RunError(f"Policy {policy.name} failed in slot {slot + 1}: {describe_failure(error)}") from error
+    bids = np.empty_like(view.spent)
+    try:
+        np.copyto(bids, answer)
+    except (TypeError, ValueError):
+        raise RunError(
+            f"Policy {policy.name} returned {_describe(answer)} in slot {slot + 1}. It must return a bid for every "
+            f"location: numbers that broadcast to [replications, locations], here {bids.shape}."
+        ) from None
+    ceiling = policy.market.max_bid[slot]
+    valid = (bids >= 0) & (bids <= ceiling)
+    if not valid.all():
+        replication, location = np.argwhere(~valid)[0]
+        raise RunError(
+            f"Policy {policy.name} bid {bids[replication, location]} in {market.cell_name(slot, location)}. "
+            f"A bid must be a number from 0 to max_bid, here {ceiling[location]}."
+        )
+    return bids if policy.market is market else np.minimum(bids, market.max_bid[slot])
+
+
+def _describe(answer: object) -> str:
+    if isinstance(answer, np.ndarray):
+        return f"an array of {answer.dtype} with shape {answer.shape}"
+    return f"a list of {len(answer)}" if isinstance(answer, list | tuple) else repr(answer)[:60]

@@ -1,0 +1,115 @@
+"""Response curves: the chance ρ(b) that one reachable person accepts the bid b.
+
+A curve holds its parameters cell by cell. `curve[cells]` is the curve of those cells alone, indexed as NumPy does, and
+every method broadcasts its argument against the parameters.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from simulator.arrays import Cells, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Curve(ABC):
+    max_bid: Floats
+    cell_parameters: ClassVar[tuple[str, ...]]
+
+    @abstractmethod
+    def accept(self, bid: Floats) -> Floats:
+        """ρ(b), for bids in [0, max_bid]."""
+
+    @abstractmethod
+    def _invert(self, chance: Floats) -> Floats:
+        """The least bid with ρ(b) ≥ chance, up to rounding, for a chance that the curve reaches."""
+
+    def lowest(self) -> Floats:
+        """The share who come for nothing."""
+        return self.accept(np.zeros_like(self.max_bid))
+
+    def highest(self) -> Floats:
+        """The share who come at `max_bid`."""
+        return self.accept(self.max_bid)
+
+    def kinks(self) -> Floats:
+        """The bids at which ρ is not smooth."""
+        return np.empty(0)
+
+    def bid_for(self, chance: Floats | float) -> Floats:
+        """The least bid with ρ(b) ≥ chance, or with the highest ρ that the curve reaches."""
+        wanted = np.minimum(chance, self.highest())
+        bid = np.clip(self._invert(wanted), 0.0, self.max_bid)
+        # A bid that is one rounding error short would turn a guarantee that holds into one that is missed.
+        nudge = 2.0**-52
+        while nudge < 1 and (short := self.accept(bid) < wanted).any():
+            bid = np.where(short, np.minimum(bid * (1 + nudge), self.max_bid), bid)
+            nudge *= 4
+        return bid
+
+    def __getitem__(self, cells: Cells) -> Self:
+        return type(self)(**vars(self) | {name: getattr(self, name)[cells] for name in self.cell_parameters})
+
+
+@dataclass(frozen=True, eq=False)
+class PowerCurve(Curve):
+    """b = max_bid · ρ^exponent: the paper's curve."""
+
+    exponent: Floats
+    cell_parameters = ("max_bid", "exponent")
+
+    def accept(self, bid: Floats) -> Floats:
+        return (bid / self.max_bid) ** (1.0 / self.exponent)
+
+    def lowest(self) -> Floats:
+        return np.zeros_like(self.max_bid)
+
+    def highest(self) -> Floats:
+        return np.ones_like(self.max_bid)
+
+    def _invert(self, chance: Floats) -> Floats:
+        return self.max_bid * np.maximum(chance, 0.0) ** self.exponent
+
+
+@dataclass(frozen=True, eq=False)
+class SaturatingCurve(Curve):
+    """ρ = ceiling − (ceiling − floor) · exp(−b / scale): some come for nothing, and some never come."""
+
+    floor: Floats
+    ceiling: Floats
+    scale: Floats
+    cell_parameters = ("max_bid", "floor", "ceiling", "scale")
+
+    def accept(self, bid: Floats) -> Floats:
+        return np.minimum(self.floor - (self.ceiling - self.floor) * np.expm1(-bid / self.scale), self.ceiling)
+
+    def _invert(self, chance: Floats) -> Floats:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            # In floating point the ceiling is reached at a finite bid, which is the one to return for it.
+            share = np.minimum((chance - self.floor) / (self.ceiling - self.floor), 1 - 2.0**-53)
+            return np.where(chance > self.floor, -self.scale * np.log1p(-share), 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class TableCurve(Curve):
+    """Straight lines through (bids, chances), flat beyond both ends. The table is the same for all cells."""
+
+    bids: Floats
+    chances: Floats
+    cell_parameters = ("max_bid",)
+
+    def accept(self, bid: Floats) -> Floats:
+        chance = np.interp(bid, self.bids, self.chances)
+        return np.asarray(np.minimum(chance, self.chances[-1]) + np.zeros_like(self.max_bid))
+
+    def kinks(self) -> Floats:
+        return self.bids
+
+    def _invert(self, chance: Floats) -> Floats:
+        upper = np.minimum(np.searchsorted(self.chances, chance), self.chances.size - 1)
+        lower = np.maximum(upper - 1, 0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            excess = (self.chances[upper] - chance) / (self.chances[upper] - self.chances[lower])
+            return np.where(upper > 0, self.bids[upper] - excess * (self.bids[upper] - self.bids[lower]), 0.0)

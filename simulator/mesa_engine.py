@@ -1,0 +1,46 @@
+"""The `mesa` engine: one replication after another, agent by agent."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from simulator.bidding import Bidder
+from simulator.errors import RunError, describe_failure
+from simulator.fast_engine import Observer
+from simulator.ledger import Ledger, add_replication, bid_units
+from simulator.market import Market
+from simulator.model import MarketModel
+
+
+def run_mesa(
+    market: Market, policy: Bidder, seed: int, first: int, count: int, observer: Observer | None = None
+) -> Ledger:
+    """Play replications `first` to `first + count`, counted from 0."""
+    ledger = Ledger.blank(market, count)
+    units, required = np.ascontiguousarray(bid_units(market)), np.array(market.required, order="C")
+    for offset in range(count):
+        with naming_participant_errors(market):
+            model = MarketModel(market, policy, seed, first + offset)
+            try:
+                model.run_model()
+            finally:
+                model.release()
+        ledger.payment[offset] = model.owner.spent
+        ledger.successes[offset] = model.owner.successes
+        add_replication(ledger.totals, units, required, model.bids, model.accepted)
+        if observer is not None:
+            for slot, chances in enumerate(market.curve.accept(model.bids)):
+                observer(slot, chances[:, np.newaxis], model.accepted[slot, :, np.newaxis])
+    return ledger
+
+
+@contextmanager
+def naming_participant_errors(market: Market) -> Iterator[None]:
+    """Turn a fault in a user's participant class into a message that names the class and the line."""
+    try:
+        yield
+    except Exception as error:
+        if market.crowd.participant is None or isinstance(error, RunError):
+            raise
+        raise RunError(f"Participant {market.crowd.participant.__name__} failed: {describe_failure(error)}") from error
