@@ -21,12 +21,15 @@ _SEPARATOR_LINE = re.compile(r'\s*?"?sep=([^\n"])"?[,;\t ]*(?=\n|$)', re.IGNOREC
 _CODE_FENCE = re.compile(r"^```\w*[ ]*$", re.MULTILINE)
 _NUMBER_WITH_COMMA = re.compile(r"\W*[\d.]+(,\d+)*\W*")
 
+# Tuples of text cost the garbage collector nothing, which counts in a file of a million rows.
+Row = tuple[str, ...]
+
 
 @dataclass(frozen=True)
 class Rows:
     """The rows that hold anything, stripped of stray spaces, with the numbers that a spreadsheet would give them."""
 
-    cells: list[list[str]]
+    cells: list[Row]
     numbers: list[int]
     separator: str | None  # None for a workbook
 
@@ -35,7 +38,7 @@ def read_rows(data: bytes, source: str, options: ReadOptions, expected: Collecti
     """`expected` holds the keys of the column names that the caller hopes for."""
     separator = None
     if data.startswith(b"PK\x03\x04"):
-        records = read_sheet(data, source, options)
+        records = [tuple(row) for row in read_sheet(data, source, options)]
     else:
         text = decode(data, source, options.encoding, encoding_option=lambda it: options.spell(source, "encoding", it))
         text = text.replace("\x00", "").replace("\ufeff", "")
@@ -52,12 +55,12 @@ def read_rows(data: bytes, source: str, options: ReadOptions, expected: Collecti
     return Rows([records[number - 1] for number in numbers], numbers, separator)
 
 
-def _split(text: str, separator: str, source: str) -> list[list[str]]:
-    records: list[list[str]] = []
+def _split(text: str, separator: str, source: str) -> list[Row]:
+    records: list[Row] = []
     try:
         # Strict, because a quotation mark that is never closed would swallow the rows after it.
         for record in csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True):
-            records.append(list(map(str.strip, record)))
+            records.append(tuple(map(str.strip, record)))
     except csv.Error:
         raise InputError(
             f"{source}, row {len(records) + 1}: a cell opens with a quotation mark and does not end with one. "

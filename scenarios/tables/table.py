@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
-from itertools import zip_longest
+from dataclasses import dataclass, replace
+from operator import itemgetter
 
 from scenarios.tables.names import NameIndex, name_key, quoted
 from scenarios.tables.options import ReadOptions
-from scenarios.tables.rows import Rows, read_rows
+from scenarios.tables.rows import Row, Rows, read_rows
 from simulator.errors import InputError
 
 TOTAL_LABEL = re.compile(r"(grand |sub)?totals?:?|(sum|summe|gesamt|totaal|totale|all):?")
@@ -38,6 +38,10 @@ class Table:
         if index is None:
             raise InputError(f"{self.source} has no column {quoted(name)}. {names.advice(name)}")
         return index
+
+    def with_rows(self, rows: Sequence[int]) -> "Table":
+        columns: list[Sequence[str]] = [[cells[row] for row in rows] for cells in self.columns]
+        return replace(self, columns=columns, row_numbers=[self.row_numbers[row] for row in rows])
 
     def where(self, row: int, column: int) -> str:
         name = quoted(self.header[column]) if self.header[column] else f"{column + 1} (no name)"
@@ -74,14 +78,15 @@ def table_under_header(rows: Rows, source: str, options: ReadOptions, expected: 
         raise InputError(f"{source} has no rows of data below its header in row {rows.numbers[top]}.")
     if rows.separator is not None:
         _refuse_long_rows(body, numbers, len(header), source, rows.separator)
-    padded = zip_longest(header, *body, fillvalue="")
-    columns = [column for column in padded if any(column)]
+    width = max(len(header), max(map(len, body)))
+    padded = [row + ("",) * (width - len(row)) for row in (header, *body)]
+    columns = list(filter(any, (tuple(map(itemgetter(column), padded)) for column in range(width))))
     names = [column[0] for column in columns]
     cells: list[Sequence[str]] = [column[1:] for column in columns]
     return Table(source, options, rows.separator, names, rows.numbers[top], cells, numbers, tuple(notes))
 
 
-def _find_header(rows: list[list[str]], expected: Collection[str]) -> int:
+def _find_header(rows: list[Row], expected: Collection[str]) -> int:
     """The row with the most expected names; failing that, the first that is about as wide as the table."""
     filled = [[cell for cell in row if cell] for row in rows]
     widest = max(map(len, filled))
@@ -104,7 +109,7 @@ def _find_header(rows: list[list[str]], expected: Collection[str]) -> int:
     return wordy[-1] if wordy else full[0] if len(filled[wide[0]]) <= 2 else wide[0]
 
 
-def _ends_with_totals(body: list[list[str]], expected: Collection[str]) -> bool:
+def _ends_with_totals(body: list[Row], expected: Collection[str]) -> bool:
     if len(body) < 2:
         return False
     words = [(column, cell) for column, cell in enumerate(body[-1]) if cell and not looks_like_value(cell)]
@@ -113,10 +118,10 @@ def _ends_with_totals(body: list[list[str]], expected: Collection[str]) -> bool:
     column, label = words[0]
     if not TOTAL_LABEL.fullmatch(name_key(label)) or name_key(label) in expected:
         return False
-    return not any(row[column : column + 1] == [label] for row in body[:-1])
+    return not any(row[column : column + 1] == (label,) for row in body[:-1])
 
 
-def _refuse_long_rows(body: list[list[str]], numbers: list[int], width: int, source: str, separator: str) -> None:
+def _refuse_long_rows(body: list[Row], numbers: list[int], width: int, source: str, separator: str) -> None:
     """A separator inside an unquoted cell shifts the cells after it into the wrong columns."""
     for row, number in zip(body, numbers, strict=True):
         if any(row[width:]):

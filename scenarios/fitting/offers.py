@@ -1,0 +1,110 @@
+"""A pilot's offers: how many were made at each bid, and how many accepted."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scenarios.decoding import read_bytes
+from scenarios.tables.names import name_key
+from scenarios.tables.numbers import MISSING_MARKS, NumberRule, read_numbers
+from scenarios.tables.options import ReadOptions
+from scenarios.tables.table import Table, read_table
+from simulator.errors import InputError
+
+Floats = NDArray[np.float64]
+
+_YES = "1 1.0 1,0 1.00 1,00 yes y true t accepted accept ja wahr oui vrai sí si sim verdadero"
+_NO = "0 0.0 0,0 0.00 0,00 no n false f declined decline rejected reject refused nein nee falsch non faux não falso"
+_ANSWERS = dict.fromkeys(_YES.split(), 1.0) | dict.fromkeys(_NO.split(), 0.0) | dict.fromkeys(MISSING_MARKS, np.nan)
+
+
+@dataclass(frozen=True)
+class Offers:
+    """One entry for each distinct bid, in rising order."""
+
+    bids: Floats
+    made: Floats
+    accepted: Floats
+
+    @classmethod
+    def tally(cls, bids: Floats, made: Floats, accepted: Floats) -> "Offers":
+        distinct, group = np.unique(bids, return_inverse=True)
+        return cls(distinct, np.bincount(group, made).astype(float), np.bincount(group, accepted).astype(float))
+
+    def group_starts(self, most: int) -> NDArray[np.intp]:
+        """Where each of at most `most` groups of neighbouring bids starts. The answers play no part in it."""
+        if len(self.bids) <= most:
+            return np.arange(len(self.bids))
+        middle = (np.cumsum(self.made) - self.made / 2) / self.made.sum()
+        return np.unique(np.floor(middle * most), return_index=True)[1]
+
+    def pooled(self, most: int) -> "Offers":
+        """At most `most` groups of about equally many offers, each at its mean bid."""
+        if len(self.bids) <= most:
+            return self
+        starts = self.group_starts(most)
+        made = np.add.reduceat(self.made, starts)
+        return Offers(
+            np.add.reduceat(self.bids * self.made, starts) / made, made, np.add.reduceat(self.accepted, starts)
+        )
+
+
+@dataclass(frozen=True)
+class Pilot:
+    source: str
+    bid_column: str
+    offers: Offers
+    rows_used: int
+    skipped: dict[str, list[int]]  # the row numbers, by reason
+    notes: tuple[str, ...]
+
+
+def read_pilot(path: Path, bid: str, accepted: str, offers: str | None, options: ReadOptions) -> Pilot:
+    """One row per offer with a yes or a no; or, with `offers`, rows that count the offers and those accepted."""
+    names = [bid, accepted] if offers is None else [bid, accepted, offers]
+    table = read_table(read_bytes(path), str(path), options, names)
+    columns = [table.column(name) for name in names]
+    if len(set(columns)) < len(columns):
+        raise InputError("--bid, --accepted and --offers must each name a different column.")
+    bids = read_numbers(table, columns[:1], NumberRule("a bid of 0 or more", low=0, high=1e15, gaps=True))[:, 0]
+    if offers is None:
+        taken, made = _read_answers(table, columns[1]), np.ones(len(table))
+    else:
+        taken, made = _read_counts(table, columns[1], columns[2])
+
+    usable, skipped = np.ones(len(table), dtype=bool), {}
+    for reason, applies in (
+        ("no bid and no answer", np.isnan(bids) & np.isnan(taken)),
+        ("no bid", np.isnan(bids)),
+        ("no offers", ~(made > 0)),
+        ("no answer", np.isnan(taken)),
+    ):
+        if (usable & applies).any():
+            skipped[reason] = [table.row_numbers[row] for row in np.flatnonzero(usable & applies)]
+        usable &= ~applies
+    if not usable.any():
+        raise InputError(f"{path}: no row can be used. The rows have {', or '.join(skipped)}.")
+    tally = Offers.tally(bids[usable], made[usable], taken[usable])
+    return Pilot(str(path), table.header[columns[0]], tally, int(usable.sum()), skipped, table.notes)
+
+
+def _read_answers(table: Table, column: int) -> Floats:
+    cells = table.columns[column]
+    answers = {}
+    for text in dict.fromkeys(cells):
+        answer = _ANSWERS.get(name_key(text).removesuffix("."))
+        if answer is None:
+            allowed = "1 or 0, yes or no, true or false (for counts, name the column of offers made with --offers)"
+            raise table.bad_cell(cells.index(text), column, allowed)
+        answers[text] = answer
+    return np.array([answers[text] for text in cells])
+
+
+def _read_counts(table: Table, accepted: int, offers: int) -> tuple[Floats, Floats]:
+    rule = NumberRule("a whole number of offers, 0 or more", low=0, high=1e12, whole=True, gaps=True)
+    taken, made = read_numbers(table, [accepted, offers], rule).T
+    for row in np.flatnonzero(taken > made)[:1]:
+        raise table.bad_cell(row, accepted, f"no more than the {made[row]:,.0f} offers made")
+    return taken, made

@@ -1,0 +1,87 @@
+"""Writes the files of a fit: all or none, and never over someone else's."""
+
+import csv
+import hashlib
+import io
+import json
+import os
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from simulator.errors import InputError, RunError
+
+
+def csv_bytes(rows: Iterable[Iterable[object]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue().encode()
+
+
+def write_fit(folder: Path, command: str, files: Mapping[str, bytes], source: Path, overwrite: bool = False) -> None:
+    """Put `files` in `folder`, and remove what an earlier run of `command` wrote there and this one does not.
+
+    A hidden ledger of checksums tells the command's own files from those that a user made or has edited since.
+    """
+    ledger = folder / f".{command}.json"
+    try:
+        ours = _untouched_files(folder, ledger)
+        for name, content in files.items():
+            _check_replaceable(folder / name, content, source, command, overwrite or name in ours)
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"--out {folder} cannot be used as a folder: {error.strerror or error}.") from None
+    # The old checksums stay in the ledger, so that a run that is cut short leaves no file unrecognised.
+    checksums = {name: [checksum] for name, checksum in ours.items()}
+    for name, content in files.items():
+        checksums[name] = sorted({*checksums.get(name, []), _checksum(content)})
+    _replace_together(folder, {ledger.name: json.dumps(checksums, indent=1).encode(), **files})
+    for name in ours.keys() - files.keys():
+        if not (folder / name).samefile(source):
+            (folder / name).unlink()
+
+
+def _checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _untouched_files(folder: Path, ledger: Path) -> dict[str, str]:
+    try:
+        recorded = json.loads(ledger.read_bytes())
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        return {}
+    if not isinstance(recorded, dict):
+        return {}
+    present = (path for path in folder.iterdir() if isinstance(recorded.get(path.name), list) and path.is_file())
+    found = {path.name: _checksum(path.read_bytes()) for path in present}
+    return {name: checksum for name, checksum in found.items() if checksum in recorded[name]}
+
+
+def _check_replaceable(path: Path, content: bytes, source: Path, command: str, allowed: bool) -> None:
+    if not path.exists():
+        return
+    if path.is_dir() or path.samefile(source):
+        what = "a folder" if path.is_dir() else "the file that is being read"
+        raise InputError(f"{path} is {what}, and {command} writes a file of that name. Choose another --out.")
+    if not allowed and path.read_bytes() != content:
+        raise InputError(
+            f"{path} was not written by {command}, or has been edited since. "
+            "Choose another --out, or replace it with --overwrite."
+        )
+
+
+def _replace_together(folder: Path, files: Mapping[str, bytes]) -> None:
+    drafts = {name: folder / f".{name}.{os.getpid()}.part" for name in files}
+    try:
+        for name, draft in drafts.items():
+            draft.write_bytes(files[name])
+        for name, draft in drafts.items():
+            draft.replace(folder / name)
+    except PermissionError as error:
+        raise InputError(f"--out {folder} cannot be written to: {error.strerror}.") from None
+    except OSError as error:
+        raise RunError(f"Writing to {folder} failed: {error.strerror or error}.") from None
+    finally:
+        for draft in drafts.values():
+            with suppress(OSError):
+                draft.unlink()

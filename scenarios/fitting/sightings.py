@@ -1,0 +1,124 @@
+"""Traces as sightings: who was where, and when. A trip is two sightings, its start and its end."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scenarios.fitting.columns import Layout
+from scenarios.fitting.model import CrowdRequest
+from scenarios.fitting.places import grid_squares, number_places
+from scenarios.fitting.window import Ints
+from scenarios.tables.names import listed, name_key
+from scenarios.tables.numbers import MISSING_MARKS, NumberRule, read_numbers
+from scenarios.tables.table import Table
+from scenarios.tables.times import DAY, Moments, read_moments
+from simulator.errors import InputError
+
+DEFAULT_GRID_METRES = 500.0
+_COORDINATES = {
+    "lat": NumberRule("a latitude from -90 to 90", -90, 90, gaps=True),
+    "lon": NumberRule("a longitude from -180 to 180", -180, 180, gaps=True),
+    "x": NumberRule("a coordinate", -1e12, 1e12, gaps=True),
+    "y": NumberRule("a coordinate", -1e12, 1e12, gaps=True),
+}
+_VEHICLES = ("bike", "taxi", "vehicle", "device", "phone")
+
+
+@dataclass(frozen=True)
+class Sightings:
+    """In order of person, and then of time."""
+
+    names: list[str]
+    person: Ints
+    seconds: Ints
+    place: Ints
+    from_trips: bool
+
+    def where(self, keep: NDArray[np.bool_]) -> "Sightings":
+        return Sightings(self.names, self.person[keep], self.seconds[keep], self.place[keep], self.from_trips)
+
+    def at(self, places: list[int]) -> "Sightings":
+        renumbered = np.full(len(self.names), -1)
+        renumbered[places] = np.arange(len(places))
+        place = renumbered[self.place]
+        names = [self.names[place] for place in places]
+        return Sightings(names, self.person, self.seconds, place, self.from_trips).where(place >= 0)
+
+
+def read_sightings(
+    table: Table, layout: Layout, request: CrowdRequest, notes: list[str], warnings: list[str]
+) -> tuple[Sightings, Moments]:
+    """Rows that lack who or when are skipped, as is a sighting without a place; `warnings` says how many."""
+    who = layout.roles["who"]
+    needed = [table.columns[column] for column in (who, *layout.start, *layout.end)]
+    complete = np.array([all(cell.lower() not in MISSING_MARKS for cell in row) for row in zip(*needed, strict=True)])
+    _warn_of(warnings, table, ~complete, "Skipped for lack of who or when")
+    if not complete.any():
+        raise InputError(f"{table.source}: no row says both who was seen and when.")
+    table = table.with_rows(np.flatnonzero(complete).tolist())
+
+    from_trips = any(role.startswith("end-") for role in layout.roles)
+    names, place = _read_places(table, layout, request, from_trips, notes)
+    moments, seconds = _read_times(table, layout, request, from_trips)
+    warnings += moments.warnings
+    _warn_of(warnings, table, place.min(axis=0) < 0, "Sightings without a place were skipped")
+    backwards = seconds[-1] < seconds[0]
+    _warn_of(warnings, table, backwards, "Trips that end before they start were taken to end at once")
+    seconds = np.maximum(seconds, seconds[0])
+
+    number = {text: index for index, text in enumerate(dict.fromkeys(table.columns[who]))}
+    person = np.broadcast_to([number[text] for text in table.columns[who]], place.shape)
+    kind = next((f"{word}s" for word in _VEHICLES if word in name_key(table.header[who])), "people")
+    notes.insert(0, f"Read {len(table):,} {'trips' if from_trips else 'sightings'} of {len(number):,} {kind}.")
+    # Within one minute, a trip ends before the next starts, and starts before it ends.
+    trip_start = np.broadcast_to(seconds[0], place.shape)
+    order = np.lexsort([array.T.ravel() for array in (trip_start, seconds, person)])
+    person, seconds, place = (array.T.ravel()[order] for array in (person, seconds, place))
+    if not (place >= 0).any():
+        raise InputError(f"{table.source}: no row says where someone was seen.")
+    sightings = Sightings(names, person, seconds, place, from_trips).where(place >= 0)
+    return sightings.at(sorted(range(len(names)), key=lambda index: name_key(names[index]))), moments
+
+
+def _warn_of(warnings: list[str], table: Table, flagged: NDArray[np.bool_], what: str) -> None:
+    if flagged.any():
+        rows = [table.row_numbers[row] for row in np.flatnonzero(flagged)]
+        warnings.append(f"{what}: {len(rows):,} (row {listed(rows, 5)}).")
+
+
+def _read_times(table: Table, layout: Layout, request: CrowdRequest, from_trips: bool) -> tuple[Moments, Ints]:
+    """The times as [ends, rows]. A trip with no time for its end is taken to end at once."""
+    if not layout.end:
+        moments = read_moments(table, [layout.start], request.zone)
+        return moments, np.stack(moments.seconds * (2 if from_trips else 1))
+    moments = read_moments(table, [layout.start, layout.end], request.zone)
+    start, end = moments.seconds
+    if layout.end[0] == layout.start[0] or not moments.has_dates:
+        end = np.where(end < start, end + DAY, end)  # One date for both ends: the trip ran past midnight.
+    return moments, np.stack([start, end])
+
+
+def _read_places(
+    table: Table, layout: Layout, request: CrowdRequest, from_trips: bool, notes: list[str]
+) -> tuple[list[str], Ints]:
+    """The names of the places, and the place of each sighting as [ends, rows]."""
+    ends = ["", "end-"] if from_trips else [""]
+    if "place" in layout.roles:
+        names, place = number_places([cell for end in ends for cell in table.columns[layout.roles[end + "place"]]])
+        return names, place.reshape(len(ends), -1)
+    in_degrees = "lat" in layout.roles
+    if not in_degrees and request.grid is None:
+        raise InputError(
+            f"{table.source} has x and y coordinates. Give the side of a square, in their unit, with --grid."
+        )
+    side = request.grid or DEFAULT_GRID_METRES
+    if in_degrees and side < 1:
+        raise InputError(f"--grid is {side:g}, and is the side of a square in metres, such as 500.")
+    axes = [
+        read_numbers(table, [layout.roles[end + axis] for end in ends], _COORDINATES[axis]).T.ravel()
+        for axis in (("lat", "lon") if in_degrees else ("x", "y"))
+    ]
+    names, place = grid_squares(np.column_stack(axes), side, in_degrees)
+    notes.append(f"Places are squares with a side of {side:g}{' m' if in_degrees else ''}, named by their centres.")
+    return names, place.reshape(len(ends), -1)

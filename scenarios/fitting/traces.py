@@ -1,0 +1,168 @@
+"""From sightings to a crowd that moves.
+
+The market moves people by P = (1 − roaming) · I + roaming · moves. Traces show P only, since a roamer who picks the
+same place looks like someone who stayed. The fit takes the smallest `roaming` that gives the observed P.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from scenarios.fitting.columns import Layout
+from scenarios.fitting.model import CrowdFit, CrowdRequest
+from scenarios.fitting.offers import Floats
+from scenarios.fitting.places import check_extent
+from scenarios.fitting.sightings import Sightings, read_sightings
+from scenarios.fitting.window import Ints, Slots, cut_slots, date_of
+from scenarios.tables.table import Table
+from scenarios.tables.times import DAY, HOUR
+from simulator.errors import InputError
+
+_MOST_PLACES = 2000  # `moves` has a cell for every pair of them
+_TOLERATED_SHORTFALL = 0.01
+_SIZE_FACTORS = (1, 1.05, 1.1, 1.15, 1.2, 1.3, 1.5, 1.75, 2, 2.5, 3, 4, 5, 7, 10)
+
+
+def fit_traces(table: Table, layout: Layout, request: CrowdRequest) -> CrowdFit:
+    notes: list[str] = []
+    warnings: list[str] = []
+    sightings, moments = read_sightings(table, layout, request, notes, warnings)
+    slots = cut_slots(
+        request.window, moments, sightings.seconds, table.source, (0, DAY), HOUR if moments.has_clock else DAY
+    )
+    sightings = _choose_places(sightings, slots, request, table.source)
+    places = len(sightings.names)
+    check_extent(len(slots), places, _MOST_PLACES)
+
+    slot = slots.containing(sightings.seconds)
+    person, slot, place = _last_in_slot(sightings.person[slot >= 0], slot[slot >= 0], sightings.place[slot >= 0])
+    seen = _tally(slot, place, (len(slots), places))
+    people = len(np.unique(person))
+    if sightings.from_trips:
+        flows, occupancy = _flows_of_trips(sightings.where(np.isin(sightings.person, person)), slots)
+    else:
+        follows = (np.diff(person) == 0) & (np.diff(slot) == 1)
+        flows, occupancy = _tally(place[:-1][follows], place[1:][follows], (places, places)), seen.sum(axis=0)
+    transitions = _transitions(flows, occupancy)
+    notes.append(
+        f"{people:,} of them are seen in these slots. Of {flows.sum():,.0f} steps from one slot to the next, "
+        f"{flows.sum() - flows.trace():,.0f} change place."
+    )
+    warnings += _thin_data_warnings(seen, flows, slots)
+
+    population = occupancy / occupancy.sum() * people * request.share
+    size, presence = _size_and_presence(seen * request.share, population, transitions, request, notes, warnings)
+    roaming, moves = _roaming_and_moves(transitions)
+    return CrowdFit(slots, sightings.names, seen, size, presence, notes, warnings, roaming, moves)
+
+
+def _choose_places(sightings: Sightings, slots: Slots, request: CrowdRequest, source: str) -> Sightings:
+    sightings = sightings.at(request.places.named(sightings.names, source))
+    inside = slots.containing(sightings.seconds) >= 0
+    if not inside.any():
+        raise InputError(f"{source} has no sightings at the chosen dates, hours and places.")
+    totals = np.bincount(sightings.place[inside], minlength=len(sightings.names)).astype(float)
+    kept = request.places.busiest_of(totals).tolist()
+    return sightings.at([place for place in kept if totals[place] or request.places.names])
+
+
+def _tally(rows: Ints, columns: Ints, shape: tuple[int, int]) -> Floats:
+    return np.bincount(rows * shape[1] + columns, minlength=shape[0] * shape[1]).reshape(shape).astype(float)
+
+
+def _last_in_slot(person: Ints, slot: Ints, place: Ints) -> tuple[Ints, Ints, Ints]:
+    """In the market, a person is at one place in each slot."""
+    last = np.append((np.diff(person) != 0) | (np.diff(slot) != 0), True)
+    return person[last], slot[last], place[last]
+
+
+def _flows_of_trips(sightings: Sightings, slots: Slots) -> tuple[Floats, Floats]:
+    """Trips show people only when they move. Between trips they are taken to stay, or all would seem restless."""
+    places = len(sightings.names)
+    slot = np.searchsorted(slots.starts + slots.length, sightings.seconds, side="right")
+    # Until their first trip, people are where it starts.
+    first = np.flatnonzero(np.diff(sightings.person, prepend=-1))
+    person, place = (np.insert(array, first, array[first]) for array in (sightings.person, sightings.place))
+    slot = np.insert(slot, first, 0)
+    in_time = slot < len(slots)
+    person, slot, place = _last_in_slot(person[in_time], slot[in_time], place[in_time])
+    follows = np.diff(person) == 0
+    stay = np.append(np.where(follows, slot[1:], len(slots)), len(slots)) - slot
+    flows = _tally(place[:-1][follows], place[1:][follows], (places, places))
+    flows += np.diag(np.bincount(place, stay - 1, places))
+    return flows, np.bincount(place, stay, places).astype(float)
+
+
+def _transitions(flows: Floats, occupancy: Floats) -> Floats:
+    """The chance of each next place, by the place now."""
+    leaving = 1 - flows.trace() / flows.sum() if flows.any() else 0.0
+    # A place that nobody was seen to leave would in time swallow the whole crowd. It gets one average step.
+    average_step = (1 - leaving) * np.eye(len(flows)) + leaving * occupancy / occupancy.sum()
+    never_left = flows.sum(axis=1) == flows.diagonal()
+    flows = flows + never_left[:, None] * average_step
+    return np.asarray(flows / flows.sum(axis=1, keepdims=True))
+
+
+def _roaming_and_moves(transitions: Floats) -> tuple[float, Floats | None]:
+    moves = transitions - np.diag(transitions.diagonal())
+    leaving = moves.sum(axis=1)
+    if not leaving.any():
+        return 0.0, None
+    return min(float(leaving.max()), 1.0), (moves + np.diag(leaving.max() - leaving)) / leaving.max()
+
+
+def _size_and_presence(
+    reachable: Floats,
+    population: Floats,
+    transitions: Floats,
+    request: CrowdRequest,
+    notes: list[str],
+    warnings: list[str],
+) -> tuple[Ints, Floats]:
+    """`presence` is measured against the people whom the market's own moves bring to each place, slot by slot."""
+    step = csr_array(transitions.T)
+    for factor in _SIZE_FACTORS if request.size_factor is None else (request.size_factor,):
+        size = _apportion(population * factor)
+        expected = np.empty_like(reachable)
+        expected[0] = size
+        for slot in range(1, len(expected)):
+            expected[slot] = step @ expected[slot - 1]
+        shortfall = np.maximum(reachable - expected, 0).sum() / reachable.sum()
+        if shortfall <= _TOLERATED_SHORTFALL:
+            break
+    if factor == 1:
+        notes.append("size shares them out by the time spent at each place.")
+    else:
+        notes.append(f"size shares out {factor:g} times as many by the time spent at each place, to hold the peaks.")
+    if shortfall > _TOLERATED_SHORTFALL:
+        warnings.append(
+            f"The fitted crowd falls short of the people seen by {shortfall:.0%}, as they gather more than steady "
+            "roaming explains. A larger --size-factor makes room for them."
+        )
+    return size, np.minimum(reachable / np.maximum(expected, 1e-12), 1)
+
+
+def _apportion(shares: Floats) -> NDArray[np.int64]:
+    """Whole numbers with the same total, by largest remainder; then at least 1 for each place."""
+    whole = np.floor(shares).astype(np.int64)
+    whole[np.argsort(whole - shares, kind="stable")[: round(shares.sum()) - whole.sum()]] += 1
+    return np.maximum(whole, 1)
+
+
+def _thin_data_warnings(seen: Floats, flows: Floats, slots: Slots) -> list[str]:
+    warnings = []
+    empty = ~seen.any(axis=1)
+    if empty.any():
+        days = np.setdiff1d(slots.starts // DAY, slots.starts[~empty] // DAY)
+        whole_days = f", including {len(days):,} whole days from {date_of(days[0] * DAY)} on" if len(days) else ""
+        warnings.append(
+            f"Nobody is seen anywhere in {empty.sum():,} slots{whole_days}; the first is "
+            f"{slots.label(slots.starts[empty][0])}. Their presence is 0. If these are gaps in the recording, "
+            "leave them out with --from, --to, --days or --hours."
+        )
+    if len(slots) > 1 and len(flows) > 1 and flows.sum() < 20 * len(flows):
+        warnings.append(
+            f"Only {flows.sum():,.0f} steps from one slot to the next are seen, for {len(flows):,} places, so roaming "
+            "and moves are rough. Try a longer --slot or fewer places."
+        )
+    return warnings
