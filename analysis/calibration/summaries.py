@@ -59,7 +59,7 @@ def response_summary(fit: ResponseFit) -> list[str]:
     lines.append(f"Negative log-likelihood {fit.negative_log_likelihood:.2f}.")
     if cautious := fit.cautious:
         assumption = (
-            "It assumes only that acceptance rises, and goes in steps, as the offers hint at an S shape."
+            "It goes in steps, as the offers do not bear out diminishing returns, and assumes only a rise."
             if cautious.stepped
             else "It assumes that acceptance rises with diminishing returns between the bids offered."
         )

@@ -140,6 +140,8 @@ def find_layout(table: Table, request: CrowdRequest) -> Layout:
     named, wants_grid = request.columns, request.grid is not None
     finder = _Finder(table, named, request.ignore)
     start = _moment_columns(finder)
+    if _date_part(table.header[start[0]]):
+        raise InputError(f"{table.source}, row {table.header_row} holds data. Add a header that names the columns.")
     if _holds_traces(finder):
         layout = _trace_layout(finder, start, wants_grid)
     else:
@@ -246,6 +248,7 @@ def _count_layout(finder: _Finder, start: list[int], wanted_places: tuple[str, .
         columns = [column for column in finder.free() if column not in texts]
         kept = [column for column in columns if column not in totals or name_key(table.header[column]) in wanted]
         columns = kept or columns
+        _refuse_hours_as_places(table, columns)
         if not columns:
             raise InputError(
                 f"{table.source}: no column holds counts. Name the columns with --place and --count, or for traces "
@@ -253,3 +256,13 @@ def _count_layout(finder: _Finder, start: list[int], wanted_places: tuple[str, .
             )
     roles = {role: column for role, column in finder.roles.items() if role in ("date", "time", "place", "count")}
     return Layout(roles, start, place_columns=columns)
+
+
+def _refuse_hours_as_places(table: Table, columns: list[int]) -> None:
+    names = [table.header[column] for column in columns]
+    clocks = all(not name.isdigit() and split_timestamp(name) for name in names)
+    if (len(names) > 1 and clocks) or names == [str(hour) for hour in range(24)]:
+        raise InputError(
+            f"{table.source}: the columns {listed(names, 3)} look like times. "
+            "Give a row for each time, with a column for each place or with the columns place and count."
+        )

@@ -1,6 +1,7 @@
 """The places of a file: their names, the squares of a grid, and the user's choice among them."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -49,7 +50,7 @@ def check_extent(slots: int, places: int, most_places: int = MOST_PLACES) -> Non
 
 
 def tidy_name(text: str) -> str:
-    return " ".join(unguard_text(text).split())
+    return " ".join(unicodedata.normalize("NFC", unguard_text(text)).split())
 
 
 def number_places(cells: Sequence[str]) -> tuple[list[str], Ints]:

@@ -54,8 +54,9 @@ def fit_response(pilot: Pilot, confidence: float | None = None) -> ResponseFit:
 
 
 def choose_cautious_curve(offers: Offers, curve: Curve, confidence: float) -> CautiousCurve:
-    """Steps where the offers speak against diminishing returns. Both forms rest on the same bounds."""
-    return cautious_curve(offers, curve, confidence, stepped=s_shape_evidence(offers, curve) < 0.05)
+    """Steps unless the offers can test for diminishing returns, and pass. Both forms rest on the same bounds."""
+    stepped = len(offers.bids) <= 3 or s_shape_evidence(offers) < 0.05
+    return cautious_curve(offers, curve, confidence, stepped)
 
 
 def response_files(fit: ResponseFit) -> dict[str, bytes]:
@@ -127,9 +128,9 @@ def _warnings(offers: Offers, curve: Curve, region: Region) -> list[str]:
     warnings = []
     if _trend(offers) < _CLEAR_TREND:
         warnings.append("The rise with the bid is so slight that it may be chance. Plan with --confidence.")
-    if s_shape_evidence(offers, curve) < 0.01:
+    if s_shape_evidence(offers) < 0.01:
         warnings.append(
-            "Acceptance starts slowly and then climbs, which a saturating curve cannot follow. "
+            "Acceptance climbs in a straight line or an S, which a saturating curve cannot follow. "
             "Look at the figure, and plan with --confidence."
         )
     elif goodness_of_fit(offers, curve) < 0.001:

@@ -59,10 +59,12 @@ def fit_curve(offers: Offers) -> Curve:
     return Curve(float(best[0]), float(best[1]), float(np.exp(best[2])))
 
 
-def s_shape_evidence(offers: Offers, curve: Curve) -> float:
-    """The p-value of the curve against one that starts slowly, with (b / scale)^k for b / scale and k > 1."""
+def s_shape_evidence(offers: Offers) -> float:
+    """The p-value of a saturating curve against one that starts slowly, with (b / scale)^k for b / scale and k > 1."""
+    # Counted from the smallest bid, or a floor that is held at 0 would pass for a slow start.
+    offers = Offers(offers.bids - offers.bids[0], offers.made, offers.accepted)
     pooled, scales = offers.pooled(_SEARCH_GROUPS), _log_scale_range(offers)
-    straight, _ = _optimise(pooled, [curve.floor, curve.ceiling, np.log(curve.scale), 1], scales)
+    straight = float(misfit(pooled, fit_curve(pooled)(pooled.bids)))
     starts = np.log(np.quantile(offers.bids[offers.bids > 0], [0.25, 0.75]))
     bent = min(_optimise(pooled, [0.3, 0.7, start, 2], scales, most_bend=12)[0] for start in starts)
     return float(chdtrc(1, max(0.0, 2 * (straight - bent)))) / 2

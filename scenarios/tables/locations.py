@@ -11,15 +11,18 @@ from scenarios.tables.table import Table
 from simulator.errors import InputError
 
 _WHOLE_WITH_POINT = re.compile(r"(\d+)[.,]0{1,2}")
+_NUMBER = re.compile(r"[^\w]*\d[\d.,' ]*([eE][-+]?\d+)?[^\w]*")
 
 
 def location_columns(table: Table, candidates: Sequence[int], locations: NameIndex) -> list[int]:
-    """The column of each location. Every candidate must be a location, and every location one candidate."""
+    """The column of each location. A candidate that is no location is an error, unless it holds remarks or dates."""
     where = f"{table.source}, row {table.header_row}"
     found: dict[int, int] = {}
     for column in candidates:
         name = table.header[column]
         location = locations.find(name)
+        if location is None and not any(map(_NUMBER.fullmatch, table.columns[column])):
+            continue
         if not name:
             raise InputError(f"{where}: column {column + 1} has values and no name.")
         if location is None:

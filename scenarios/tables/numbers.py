@@ -69,6 +69,9 @@ def read_numbers(table: Table, columns: Sequence[int], rule: NumberRule) -> NDAr
 
     typed = cells if table.separator else [cell for cell in cells if not isinstance(cell, StoredNumber)]
     texts = [text for text in dict.fromkeys(typed) if text.lower() not in MISSING_MARKS]
+    if not table.separator:
+        # A workbook's own whole numbers tell how large the typed ones are likely to be.
+        texts += {str(cell) for cell in cells if isinstance(cell, StoredNumber) and cell.isdigit()}.difference(texts)
     values = _plain_values(texts, table) or _spelled_values(texts, table, rule, place)
     flat = (float(cell) if isinstance(cell, StoredNumber) else values.get(cell, math.nan) for cell in cells)
     numbers = np.fromiter(flat, np.float64, len(cells)).reshape(len(columns), len(table)).T

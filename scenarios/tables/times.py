@@ -118,7 +118,7 @@ def _date_and_clock(table: Table, row: int, group: Sequence[int], text: str, tim
         raise table.bad_cell(row, group[0], "a date or a time such as 2024-03-04 08:00")
     if len(group) in (1, 3):
         return split
-    own = split_timestamp(time)
+    own = split_timestamp(f"{time[:2]}:{time[2:]}" if len(time) == 4 and time.isdigit() else time)
     if own is None or own[1] is None:
         raise table.bad_cell(row, group[-1], "a time of day such as 8, 08:00 or 8:00-8:59")
     if not split[0]:

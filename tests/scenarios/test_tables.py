@@ -56,6 +56,7 @@ FORMS = {
     "other order": "Old Town,slot,Café\n0.25,3,5\n2,1,1.5\n4,2,1234.5\n",
     "no slot column": "Café,Old Town\n1.5,2\n1234.5,4\n5,0.25\n",
     "pandas index": ",Café,Old Town\n0,1.5,2\n1,1234.5,4\n2,5,0.25\n",
+    "remarks": "date,Café,Old Town,Remarks\n2024-03-04,1.5,2,\n2024-03-05,1234.5,4,market\n2024-03-06,5,0.25,\n",
     "totals": CLEAN + "Total,1241,6.25\n",
     "long": "Value,Location,Slot\n2,old town,1\n1.5,Café,1\n1234.5,Café,2\n4,Old Town,2\n5,Café,3\n.25,Old Town,3\n",
     "xlsx": workbook(Notes=[["From the pilot"]], Data=[["Bids"], [], PLACES, *VALUES]),

@@ -1,0 +1,125 @@
+import csv
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+import typer
+from typer.testing import CliRunner
+
+from analysis.calibration.commands import fit_crowd, fit_response
+from scenarios.tables import ReadOptions, read_cell_table, read_moves_table
+from simulator.errors import InputError
+
+PROJECT = Path(__file__).parents[2]
+PILOT = PROJECT / "scenarios" / "examples" / "pilot"
+NAMES = ["<b>x</b>", "=1+1", "$a^$", "[/red]", "../x", "\x1b[2Jx", 'a,"b"', "'s-Gravenhage", "slot", "北京"]
+
+
+@pytest.fixture
+def crowdbid(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    app = typer.Typer()
+    app.command()(fit_response)
+    app.command()(fit_crowd)
+    return lambda *words: CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
+
+
+def write_rows(name, rows):
+    with Path(name).open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows(rows)
+
+
+def toml(name):
+    return tomllib.loads(Path(name).read_text(encoding="utf-8"))
+
+
+def test_both_commands_share_a_folder(crowdbid):
+    offers = ("fit-response", PILOT / "offers.csv", "--bid", "bid", "--accepted", "accepted", "--out", "fit")
+    assert "Skipped 6 rows" in crowdbid(*offers).stdout
+    fitted = toml("fit/response.toml")["response"]
+    assert (fitted["curve"], fitted["max_bid"]) == ("saturating", 4)
+
+    crowdbid("fit-crowd", PILOT / "footfall.csv", "--to", "2025-06-03", "--hours", "8-18", "--out", "fit")
+    crowdbid(*offers, "--confidence", "0.95")
+    assert toml("fit/response.toml")["response"].keys() == {"curve", "bids", "accept", "max_bid"}
+    assert toml("fit/crowd.toml")["campaign"]["slots"] == 20
+    assert Path("fit/slots.csv").read_text().splitlines()[11] == "11,2025-06-03,Tuesday,08:00,09:00"
+    assert Path("fit/response.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_names_stay_text_in_every_file_and_on_screen(crowdbid):
+    rows = [
+        (name, f"{8 + (index + step) % 3}:00", NAMES[(index + step) % len(NAMES)])
+        for index, name in enumerate(NAMES)
+        for step in range(3)
+    ]
+    write_rows("t.csv", [("who", "time", "place"), *rows])
+    result = crowdbid("fit-crowd", "t.csv", "--out", ".")
+    assert "[/red]" in result.stdout and "\\x1b[2Jx" in result.stdout
+    places = toml("crowd.toml")["campaign"]["locations"]
+    assert sorted(places) == sorted(NAMES)
+    assert ",=" not in Path("presence.csv").read_text(encoding="utf-8")
+    limits = {"low": 0, "high": 1, "whole": False, "allowed": ""}
+    assert read_cell_table(Path("presence.csv").read_bytes(), "p", 3, places, ReadOptions(), **limits).any()
+    assert read_moves_table(Path("moves.csv").read_bytes(), "m", places, ReadOptions()).sum(axis=1) == pytest.approx(1)
+
+
+def test_a_column_name_cannot_break_the_figure(crowdbid):
+    name = "$a^$ <b>北\x1b"
+    write_rows("p.csv", [(name, "yes", "n"), (0, 20, 100), (1, 60, 100), (2, 75, 100), (4, 80, 100)])
+    crowdbid("fit-response", "p.csv", "--bid", name, "--accepted", "yes", "--offers", "n", "--out", ".")
+    drawing = Path("response.svg").read_text(encoding="utf-8")
+    assert "$a^$" in drawing and "<b>" not in drawing and "\x1b" not in drawing
+
+
+def test_only_its_own_files_are_replaced(crowdbid):
+    Path("t.csv").write_text("who,time,place\na,8:00,A\na,9:00,B\n")
+    Path("c.csv").write_text("hour,A\n8,5\n")
+    crowdbid("fit-crowd", "t.csv", "--out", "fit")
+    assert Path("fit/moves.csv").exists()
+    crowdbid("fit-crowd", "c.csv", "--out", "fit")
+    assert not Path("fit/moves.csv").exists()
+
+    Path("fit/crowd.toml").write_text("# mine")
+    before = {path: path.read_bytes() for path in Path("fit").iterdir()}
+    with pytest.raises(InputError, match="--overwrite"):
+        crowdbid("fit-crowd", "t.csv", "--out", "fit")
+    assert {path: path.read_bytes() for path in Path("fit").iterdir()} == before
+    crowdbid("fit-crowd", "t.csv", "--out", "fit", "--overwrite")
+    assert toml("fit/crowd.toml")["crowd"]["moves"] == "moves.csv"
+
+
+def test_the_input_is_never_replaced(crowdbid):
+    Path("presence.csv").write_text("hour,A\n8,5\n")
+    with pytest.raises(InputError, match="being read"):
+        crowdbid("fit-crowd", "presence.csv", "--out", ".", "--overwrite")
+    with pytest.raises(InputError, match="cannot be used as a folder"):
+        crowdbid("fit-crowd", "presence.csv", "--out", "presence.csv")
+
+
+@pytest.mark.parametrize(
+    "flag",
+    [
+        "--share=2",
+        "--share=nan",
+        "--hours=8",
+        "--slot=1",
+        "--days=s",
+        "--from=soon",
+        "--top=0",
+        "--timezone=Mars",
+        "--decimal=x",
+        "--grid=100",
+    ],
+)
+def test_a_bad_flag_is_named_and_nothing_is_written(crowdbid, flag):
+    with pytest.raises(InputError, match=flag.partition("=")[0]):
+        crowdbid("fit-crowd", PILOT / "footfall.csv", flag, "--out", "fit")
+    assert not Path("fit").exists()
+
+
+def test_the_commands_load_without_the_numerical_libraries():
+    code = "import sys, analysis.calibration.commands; sys.exit('numpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], cwd=PROJECT, check=False).returncode == 0

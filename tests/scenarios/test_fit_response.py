@@ -1,0 +1,148 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+from scenarios.fitting.offers import Offers, Pilot, read_pilot
+from scenarios.fitting.response import choose_cautious_curve, fit_response
+from scenarios.fitting.saturating import Curve, fit_curve, misfit
+from scenarios.tables import ReadOptions
+from simulator.errors import InputError
+
+DATA = Path(__file__).parents[3] / "shared" / "data"
+needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the outside data is not here")
+TRUTH = Curve(0.2, 0.85, 0.8)
+BIDS = np.array([0, 0.25, 0.5, 1, 2, 4])
+
+
+def draw(truth, bids, each, rng):
+    return Offers(bids, np.full(len(bids), float(each)), rng.binomial(each, truth(bids)).astype(float))
+
+
+def fit(offers, confidence=None):
+    return fit_response(Pilot("pilot.csv", "bid", offers, len(offers.bids), {}, ()), confidence)
+
+
+def read(tmp_path, text, offers=None):
+    (tmp_path / "p.csv").write_text(text)
+    return read_pilot(tmp_path / "p.csv", "bid", "ok", offers, ReadOptions())
+
+
+@needs_data
+def test_thornton_gives_the_known_curve():
+    result = fit_response(read_pilot(DATA / "thornton_offers.csv", "tinc", "got", None, ReadOptions()))
+    assert result.pilot.rows_used == 2834
+    assert vars(result.curve) == pytest.approx({"floor": 0.3566, "ceiling": 0.8505, "scale": 0.3513}, abs=1e-4)
+    assert result.negative_log_likelihood == pytest.approx(1506.21, abs=0.005)
+
+
+@needs_data
+def test_willingness_to_pay_is_refused():
+    with pytest.raises(InputError, match="acceptance falls as the bid rises"):
+        fit_response(read_pilot(DATA / "naturalpark_falling.csv", "bid1", "yes", None, ReadOptions()))
+
+
+@pytest.mark.parametrize(
+    ("truth", "unit"), [(TRUTH, 1), (Curve(0, 1, 0.001), 0.001), (Curve(0.5, 0.7, 30_000), 20_000)]
+)
+def test_curves_are_recovered_in_any_currency(truth, unit):
+    result = fit(draw(truth, BIDS * unit, 20_000, np.random.default_rng(1)))
+    for name, (low, high) in result.region.intervals().items():
+        # The interval is about four standard errors wide, or two at a bound.
+        assert getattr(result.curve, name) == pytest.approx(getattr(truth, name), abs=1.5 * (high - low))
+    assert np.abs(result.curve(BIDS * unit) - truth(BIDS * unit)).max() < 4 * np.sqrt(0.25 / 20_000)
+
+
+def test_a_different_bid_in_every_row():
+    rng = np.random.default_rng(2)
+    result = fit(draw(TRUTH, np.sort(rng.uniform(0, 4, 20_000)), 1, rng))
+    low, high = result.region.band(BIDS)
+    assert (np.abs(result.curve(BIDS) - TRUTH(BIDS)) < high - low).all()
+
+
+def test_intervals_end_where_the_profile_likelihood_drops_by_1_92():
+    offers = draw(TRUTH, BIDS, 150, np.random.default_rng(3))
+    result = fit(offers)
+
+    def value(others, index, fixed):
+        return misfit(offers, Curve(*np.insert(others, index, fixed))(BIDS))
+
+    for index, ends in enumerate(result.region.intervals().values()):
+        start = np.delete(list(vars(result.curve).values()), index)
+        for end in ends:
+            profile = minimize(value, start, args=(index, end), method="Nelder-Mead").fun
+            assert profile - result.negative_log_likelihood == pytest.approx(1.921, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("truth", "bids", "each"),
+    [
+        (TRUTH, BIDS, 40),
+        (TRUTH, BIDS[2:], 300),
+        (TRUTH, np.linspace(0.1, 4, 500), 1),
+        (lambda bids: 0.9 / (1 + np.exp(-3 * (bids - 1.5))), BIDS, 100),
+        (lambda bids: 0.2 + 0.5 * (bids >= 1.9), np.array([0, 2, 4.0]), 300),
+    ],
+)
+def test_the_cautious_curve_lies_under_the_truth_everywhere(truth, bids, each):
+    rng, pilots, confidence = np.random.default_rng(4), 50, 0.9
+    everywhere, covered = np.linspace(0, 4, 801), 0
+    for _ in range(pilots):
+        offers = draw(truth, bids, each, rng)
+        table = choose_cautious_curve(offers, fit_curve(offers), confidence)
+        assert (table.bids[0], table.bids[-1]) == (0, bids[-1])
+        assert (np.diff(table.bids) > 0).all() and (np.diff(table.accept) >= 0).all()
+        covered += (np.interp(everywhere, table.bids, table.accept) <= truth(everywhere)).all()
+    assert covered / pilots >= confidence - 2 * np.sqrt(confidence * (1 - confidence) / pilots)
+
+
+def test_the_cautious_curve_closes_in_as_the_pilot_grows():
+    offers = draw(TRUTH, BIDS, 10_000, np.random.default_rng(5))
+    table = choose_cautious_curve(offers, fit_curve(offers), 0.95)
+    assert (TRUTH(BIDS) - np.interp(BIDS, table.bids, table.accept)).max() < 7 * np.sqrt(0.25 / 10_000)
+
+
+@pytest.mark.parametrize(
+    ("accepted", "message"),
+    [
+        ([20, 80], "too few distinct bids"),
+        ([80, 50, 20], "falls as the bid rises"),
+        ([50, 50, 50], "flat"),
+        ([5, 10, 95, 95, 40], "more than chance explains"),
+        ([100, 100, 100], "every offer was accepted"),
+        ([0, 0, 0], "no offer was accepted"),
+    ],
+)
+def test_unfit_offers_are_refused(accepted, message):
+    count = len(accepted)
+    with pytest.raises(InputError, match=message):
+        fit(Offers(np.arange(count, dtype=float), np.full(count, 100.0), np.array(accepted, dtype=float)))
+
+
+def test_an_s_shape_is_reported():
+    offers = Offers(np.arange(5.0), np.full(5, 100.0), np.array([2.0, 5, 45, 90, 95]))
+    assert "cannot follow" in " ".join(fit(offers).warnings)
+
+
+def test_rows_and_groups_give_the_same_offers(tmp_path):
+    rows = read(tmp_path, "bid,ok\n$1,Yes\n1,no\n2,TRUE\n2,1.0\n0,false\n,1\n3,NA\n")
+    groups = read(tmp_path, "n;OK;Bid\n1;0;0\n2;1;1,0\n1;1;2\n1;1;2\n0;0;5\n", "n")
+    for pilot in (rows, groups):
+        assert [array.tolist() for array in vars(pilot.offers).values()] == [[0, 1, 2], [1, 2, 2], [0, 1, 2]]
+    assert (rows.skipped, groups.skipped) == ({"no bid": [7], "no answer": [8]}, {"no offers": [6]})
+
+
+@pytest.mark.parametrize(
+    ("text", "offers", "message"),
+    [
+        ("bid,ok\n1,maybe\n", None, "row 2, column 'ok': found 'maybe'"),
+        ("bid,ok\n1,12\n", None, "--offers"),
+        ("bid,ok\n-1,1\n", None, "row 2, column 'bid'"),
+        ("bid,ok,n\n1,12,10\n", "n", "no more than the 10 offers"),
+        ("bids,ok\n1,1\n", None, "Did you mean 'bids'"),
+    ],
+)
+def test_bad_rows_are_named(tmp_path, text, offers, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, text, offers)
