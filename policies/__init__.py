@@ -1,0 +1,17 @@
+"""Bidding policies, their exact figures, and the floor under their payments."""
+
+from typing import TYPE_CHECKING
+
+from simulator.lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from policies.base import Policy
+    from policies.catalogue import BUILT_IN
+    from policies.exact import exact_figures
+    from policies.floor import payment_floor
+
+__all__ = ["BUILT_IN", "Policy", "exact_figures", "payment_floor"]
+__getattr__ = lazy_exports(
+    __name__,
+    {"base": ("Policy",), "catalogue": ("BUILT_IN",), "exact": ("exact_figures",), "floor": ("payment_floor",)},
+)

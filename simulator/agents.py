@@ -89,7 +89,9 @@ class TaskOwner(mesa.Agent):  # type: ignore[misc]
 
     def post_bids(self) -> None:
         model = self.model
-        view = View(model.slot, np.array([self.successes]), np.array([self.spent]), np.array([self.accepted]), model.keys)
+        view = View(
+            model.slot, np.array([self.successes]), np.array([self.spent]), np.array([self.accepted]), model.keys
+        )
         self.bids = posted_bids(self.policy, view, model.market)[0].tolist()
 
     def hire(self, applicants: list[list[Participant]]) -> None:

@@ -24,7 +24,7 @@ def run_fast(
     """Play replications `first` to `first + count`, counted from 0."""
     rules = _rules(market)
     ledger = Ledger.blank(market, count)
-    schedule = policy.sheet if isinstance(policy.sheet, Schedule) and observer is None else None
+    schedule = policy.planned_sheet if isinstance(policy.planned_sheet, Schedule) and observer is None else None
     if schedule is not None:
         bids = np.ascontiguousarray(schedule.capped(market.max_bid).bids)
         chances = np.ascontiguousarray(market.curve.accept(bids))

@@ -38,6 +38,10 @@ class QuotaSheet:
     quota: Ints  # [locations]
     slots: int
 
+    @classmethod
+    def blank(cls, quota: Ints, slots: int) -> Self:
+        return cls(np.zeros(int((quota * (slots - quota + 1)).sum())), np.array(quota), slots)
+
     @cached_property
     def widths(self) -> Ints:
         return self.slots - self.quota + 1

@@ -1,0 +1,50 @@
+"""The built-in policies, and how any policy is planned."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from policies.adaptive import Adaptive
+from policies.base import Policy, init_keywords
+from policies.floor import MOST_PLANNING_STATES, planning_states
+from policies.max_bid import MaxBid
+from policies.optimal import Optimal
+from policies.paper.closed_form import SoftClosedForm
+from policies.paper.hard import Hard
+from policies.paper.lower_bound import LowerBound
+from policies.paper.premises import varies_over_time
+from policies.paper.random_bids import RandomBids
+from policies.paper.soft import Soft
+from policies.paper.uniform import Uniform
+from policies.tuned import Tuned
+from simulator.errors import RunError, describe_failure
+from simulator.market import Market
+
+BUILT_IN: dict[str, type[Policy]] = {
+    kind.name: kind
+    for kind in (Hard, Soft, SoftClosedForm, LowerBound, Uniform, RandomBids, MaxBid, Optimal, Adaptive, Tuned)
+}
+
+
+def default_policies(market: Market, belief: Market) -> list[str]:
+    """The built-in policies that apply: to the guarantee, to the market's size, and to its kind of crowd."""
+    left_out = {
+        SoftClosedForm: varies_over_time(belief),
+        Tuned: market.crowd.memoryless,
+    }
+    if planning_states(belief) > MOST_PLANNING_STATES:
+        left_out |= {Optimal: True, Adaptive: True, Tuned: True}
+    kind = market.guarantee.kind
+    return [name for name, policy in BUILT_IN.items() if kind in policy.guarantees and not left_out.get(policy)]
+
+
+def plan_policy(kind: type[Policy], market: Market, seed: int, options: Mapping[str, Any]) -> Policy:
+    """Plan for `market`, which is what the owner believes."""
+    seeded = {"seed": seed} if "seed" in init_keywords(kind) else {}
+    try:
+        policy = kind(market, **seeded, **options)
+    except (RunError, MemoryError):
+        raise
+    except Exception as error:
+        raise RunError(f"Policy {kind.name} failed while planning: {describe_failure(error)}") from error
+    vars(policy).setdefault("market", market)  # an `__init__` of the user's own may not have stored it
+    return policy

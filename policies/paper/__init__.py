@@ -1,0 +1,1 @@
+"""The policies of the paper. They take ρ(b) for a cell's chance of success, whatever the crowd."""

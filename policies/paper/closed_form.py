@@ -1,0 +1,39 @@
+"""`soft-closed-form`: the paper's formula for a market that does not vary over time."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from policies.base import SheetPolicy
+from policies.paper.premises import (
+    CURVE_TOO_LOW,
+    RHO_IS_NOT_SUCCESS,
+    is_papers_market,
+    soft_guarantee,
+    varies_over_time,
+)
+from simulator.arrays import Floats
+from simulator.market import Market
+from simulator.sheets import Schedule
+
+
+class SoftClosedForm(SheetPolicy):
+    """ρ = α + Φ⁻¹(β)·√(α / T), clipped to [0, 1]: the solution of PB5."""
+
+    name = "soft-closed-form"
+    guarantees = ("soft",)
+
+    def price_sheet(self) -> Schedule:
+        market, chances = self.market, closed_form_chances(self.market)
+        self.why_missed = "Its normal approximation falls short." if is_papers_market(market) else RHO_IS_NOT_SUCCESS
+        notes = {
+            "The closed form's premise does not hold: this market varies over time.": varies_over_time(market),
+            CURVE_TOO_LOW: (market.curve.highest() < chances).any(),
+        }
+        self.note = " ".join(note for note, applies in notes.items() if applies)
+        return Schedule(market.curve.bid_for(chances))
+
+
+def closed_form_chances(market: Market) -> Floats:
+    guarantee = soft_guarantee(market)
+    deviations = min(ndtri(guarantee.beta), 1e6)  # finite at β = 1
+    return np.asarray(np.clip(guarantee.alpha + deviations * np.sqrt(guarantee.alpha / market.slots), 0.0, 1.0))

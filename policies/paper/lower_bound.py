@@ -1,0 +1,18 @@
+"""`lower-bound`: the paper's relaxations. A yardstick in the paper's market, not a policy to deploy."""
+
+from policies.paper.premises import WaterFilled, fill_all_cells, fill_each_location
+from policies.solvers.water_filling import Filling
+from simulator.guarantees import HardGuarantee
+
+
+class LowerBound(WaterFilled):
+    """PA3, Σ (1 − ρ) ≤ T·L·ε, or PB3, Σ ρ ≥ T·α·β at each location."""
+
+    name = "lower-bound"
+    why_missed = "It solves a relaxation, which does not aim at the guarantee."
+
+    def fill(self) -> list[Filling]:
+        market, guarantee = self.market, self.market.guarantee
+        if isinstance(guarantee, HardGuarantee):
+            return [fill_all_cells(market, market.required.size * guarantee.epsilon)]
+        return fill_each_location(market, market.slots * guarantee.alpha * guarantee.beta)

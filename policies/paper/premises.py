@@ -1,0 +1,66 @@
+"""What the paper takes for granted, and the notes for markets in which it does not hold."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from policies.base import SheetPolicy
+from policies.solvers.water_filling import Filling, fill_to_sum, is_convex
+from simulator.arrays import Floats
+from simulator.guarantees import SoftGuarantee
+from simulator.market import Market
+from simulator.sheets import Schedule
+
+RHO_IS_NOT_SUCCESS = "It takes one person's chance of accepting for the cell's chance of success."
+CURVE_TOO_LOW = "The paper's premise fails: the response curve does not reach the acceptance that this plan needs."
+NOT_CONVEX = "The paper's premise fails: cost is not convex in acceptance on this curve, so a cheaper plan may exist."
+
+
+def is_papers_market(market: Market) -> bool:
+    """Whether a cell succeeds with chance ρ(b)."""
+    crowd = market.crowd
+    everybody_there = (crowd.presence == 1).all() and (market.required <= crowd.size).all()
+    return bool(crowd.memoryless and crowd.herding == 1 and everybody_there)
+
+
+def varies_over_time(market: Market) -> bool:
+    parameters = [getattr(market.curve, name) for name in market.curve.cell_parameters]
+    return any((values != values[0]).any() for values in (market.required, *parameters))
+
+
+def soft_guarantee(market: Market) -> SoftGuarantee:
+    if not isinstance(market.guarantee, SoftGuarantee):
+        raise ValueError("this policy needs a soft guarantee")
+    return market.guarantee
+
+
+def fill_all_cells(market: Market, shortfall: float) -> Filling:
+    """PA2 and PA3: Σ (1 − ρ) ≤ shortfall over all cells."""
+    cells = np.nonzero(np.ones(market.required.shape, bool))
+    return fill_to_sum(market.curve[cells], market.required.ravel(), shortfall)
+
+
+def fill_each_location(market: Market, sums: Floats) -> list[Filling]:
+    """PB2: Σ ρ ≥ γ at each location, for the γ in `sums`."""
+    return [
+        fill_to_sum(market.curve[:, place], market.required[:, place], market.slots - total)
+        for place, total in enumerate(np.broadcast_to(sums, market.locations))
+    ]
+
+
+class WaterFilled(SheetPolicy):
+    """A policy whose schedule comes from water-filling."""
+
+    why_missed = RHO_IS_NOT_SUCCESS
+
+    def fill(self) -> Sequence[Filling]:
+        """One filling for all cells, or one for each location."""
+        raise NotImplementedError
+
+    def price_sheet(self) -> Schedule:
+        self.fillings = self.fill()
+        if not all(filling.feasible for filling in self.fillings):
+            self.note = CURVE_TOO_LOW
+        elif not is_convex(self.market.curve):
+            self.note = NOT_CONVEX
+        return Schedule(np.column_stack([filling.bids for filling in self.fillings]).reshape(self.market.max_bid.shape))

@@ -1,0 +1,197 @@
+"""Menus: for each kind of cell, a rising list of bids with their true chances and costs.
+
+The optimisers choose among these points, so they search each cell globally, whatever the shape of its cost. The points
+are dense where both the bid and the odds change, and absent where either stands still.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from policies.cells import CellSet
+from policies.solvers.roots import crossing
+from simulator.arrays import Floats, Ints
+from simulator.compiler import compiled
+from simulator.market import Market
+
+MOST_POINTS = 2048
+_FEWEST_POINTS = 48
+_POINTS_IN_ALL = 3_000_000
+_POINTS_AT_ONCE = 500_000
+# Smaller chances of failure are raised to this, which keeps the slopes between points finite.
+_LEAST_FAILURE = 1e-100
+
+
+class Hull(NamedTuple):
+    """For each kind, the menu points on a lower convex hull, and the slope from each to the next."""
+
+    points: NDArray[np.int32]
+    slopes: Floats
+    lengths: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Menu:
+    cells: CellSet  # one of each kind
+    kinds: Ints  # [slots, locations]
+    bid: Floats  # [kinds, points], as are the next three
+    success: Floats
+    failure: Floats
+    cost: Floats
+
+    @cached_property
+    def log_success(self) -> Floats:
+        with np.errstate(divide="ignore"):
+            return np.where(self.failure < 0.5, np.log1p(-np.minimum(self.failure, 0.5)), np.log(self.success))
+
+    @cached_property
+    def hull(self) -> Hull:
+        """The points that minimise cost − λ·s for some λ."""
+        return Hull(*_lower_hulls(-self.failure, self.cost))
+
+    @cached_property
+    def log_hull(self) -> Hull:
+        """The points that minimise cost − λ·log s for some λ."""
+        return Hull(*_lower_hulls(self.log_success, self.cost))
+
+    def relaxed(self) -> "Menu":
+        """Each point's odds at the bid of the point before: better than any real bid between the two."""
+        cheaper = np.concatenate([self.bid[:, :1], self.bid[:, :-1]], axis=1)
+        cost = self.cells.required[:, np.newaxis] * cheaper * self.success
+        return Menu(self.cells, self.kinds, cheaper, self.success, self.failure, cost)
+
+    def least_bid(self, kind: int, failure: float) -> float:
+        """The least bid, between the points too, that fails with at most this chance."""
+        cell = self.cells[kind : kind + 1]
+        point = int(np.argmax(self.failure[kind] <= max(failure, self.failure[kind, -1])))
+        bid = float(self.bid[kind, point])
+
+        def slack(bid: float) -> float:
+            return failure - float(cell.odds(np.array([bid]))[1][0])
+
+        if point > 0 and slack(self.bid[kind, point - 1]) < 0 <= slack(bid):
+            bid = crossing(slack, self.bid[kind, point - 1], bid, max(bid * 1e-9, 1e-300))[1]
+        return bid
+
+
+@lru_cache(maxsize=1)  # `optimal`, `adaptive` and the floor ask in turn
+def menu_for(market: Market, most_points: int) -> Menu:
+    everywhere = CellSet.of(market)
+    examples, kinds = everywhere.distinct()
+    cells = everywhere[examples]
+    count = cells.required.size
+    points = int(np.clip(_POINTS_IN_ALL // count, _FEWEST_POINTS, most_points))
+    # Were every cell to fail this often, a ten-thousandth of the risk that is allowed would be used.
+    negligible = max(1e-4 * (1 - market.guarantee.target) / kinds.size, 1e-30)
+    rows = _POINTS_AT_ONCE // points
+    parts = [_refine(cells[start : start + rows, np.newaxis], points, negligible) for start in range(0, count, rows)]
+    bid, success, failure = (np.concatenate(columns) for columns in zip(*parts, strict=True))
+    failure = np.where(failure > 0, np.maximum(failure, _LEAST_FAILURE), 0.0)
+    return Menu(cells, kinds, bid, success, failure, cells.required[:, np.newaxis] * bid * success)
+
+
+def _refine(cells: CellSet, points: int, negligible: float) -> tuple[Floats, Floats, Floats]:
+    """Start from a coarse list of ρ, and add points in rounds where the list is least exact."""
+    table = _evaluate(cells, _first_chances(cells))
+    total = max(points, table.shape[2] + _FEWEST_POINTS // 2)
+    rounds = np.geomspace(table.shape[2], total, 6).round().astype(int)
+    for extra in np.diff(rounds):
+        more = _evaluate(cells, _spread(table[0], _coarseness(*table[1:], negligible), extra))
+        table = np.concatenate([table, more], axis=2)
+        table = np.take_along_axis(table, np.argsort(table[0], axis=1, kind="stable")[np.newaxis], axis=2)
+    return table[1], table[2], table[3]
+
+
+def _evaluate(cells: CellSet, chances: Floats) -> Floats:
+    bids = np.where(cells.required > 0, cells.curve.bid_for(chances), 0.0)
+    return np.stack([chances, bids, *cells.odds(bids)])
+
+
+def _first_chances(cells: CellSet) -> Floats:
+    """Even steps of ρ, the curve's corners, and steps around the ρ at which just enough people accept on average."""
+    curve = cells.curve
+    lowest, highest = curve.lowest(), curve.highest()
+    enough = cells.required / np.maximum(cells.size * cells.presence, 1e-9)
+    chances = [
+        lowest + (highest - lowest) * np.linspace(0, 1, 9)[:-1],
+        highest,
+        enough * np.array([0.1, 0.4, 0.8, 1.0, 1.25, 2.0, 5.0, 15.0]),
+        curve.accept(np.minimum(curve.kinks(), curve.max_bid)),
+    ]
+    return np.sort(np.clip(np.concatenate(chances, axis=1), lowest, highest), axis=1)
+
+
+def _coarseness(bid: Floats, success: Floats, failure: Floats, negligible: float) -> Floats:
+    """For each gap between neighbours, roughly the share of the cell's cost that is at stake inside it."""
+    bid_step = np.diff(np.log(np.maximum(bid, 1e-300)), axis=1)
+    log_odds = np.log(np.maximum(success, 1e-12)) - np.log(np.maximum(failure, negligible))
+    return np.clip(np.minimum(bid_step, 3 * np.diff(log_odds, axis=1)), 0, 3) * np.sqrt(success[:, 1:])
+
+
+@compiled
+def _spread(chances: Floats, coarseness: Floats, extra: int) -> Floats:
+    """`extra` new points a row, shared out so that the coarsest gaps end up about equally fine."""
+    added = np.empty((chances.shape[0], extra))
+    for row in range(chances.shape[0]):
+        need = coarseness[row]
+        level = need.sum() / (extra + need.size)
+        for _ in range(4):
+            coarse = need > level
+            level = need[coarse].sum() / (extra + coarse.sum())
+        share = np.maximum(need - level, 0.0)
+        added[row] = chances[row, -1]
+        if not share.sum() > 0:
+            continue
+        ends = np.cumsum(share) * (extra / share.sum())
+        placed = 0
+        for gap in range(need.size):
+            count = min(int(ends[gap] + 0.5), extra) - placed
+            width = chances[row, gap + 1] - chances[row, gap]
+            for step in range(count):
+                added[row, placed + step] = chances[row, gap] + width * (step + 1) / (count + 1)
+            placed += count
+    return added
+
+
+@compiled
+def _lower_hulls(gain: Floats, cost: Floats) -> tuple[NDArray[np.int32], Floats, Ints]:
+    points, slopes = np.zeros(gain.shape, np.int32), np.zeros(gain.shape)
+    lengths = np.ones(gain.shape[0], np.int64)
+    for kind in range(gain.shape[0]):
+        top = 0
+        for point in range(1, gain.shape[1]):
+            if not gain[kind, point] > gain[kind, points[kind, top]]:
+                continue
+            while True:
+                last = points[kind, top]
+                slope = (cost[kind, point] - cost[kind, last]) / (gain[kind, point] - gain[kind, last])
+                if top == 0 or slope > slopes[kind, top - 1]:
+                    break
+                top -= 1
+            slopes[kind, top] = slope
+            top += 1
+            points[kind, top] = point
+        lengths[kind] = top + 1
+    return points, slopes, lengths
+
+
+@compiled
+def best_point(hull: Hull, kind: int, worth: float) -> int:
+    """The menu point to choose when a unit of the hull's gain is worth this much."""
+    place, span = 0, hull.lengths[kind]
+    while span > 1:
+        half = span >> 1
+        place += half * int(hull.slopes[kind, place + half - 1] < worth)
+        span -= half
+    return int(hull.points[kind, place])
+
+
+@compiled
+def best_points(hull: Hull, kinds: Ints, worth: Floats) -> Ints:
+    choice = np.empty(kinds.size, np.int64)
+    for cell in range(kinds.size):
+        choice[cell] = best_point(hull, kinds[cell], worth[cell])
+    return choice

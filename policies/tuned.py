@@ -1,0 +1,5 @@
+from policies.base import SheetPolicy
+
+
+class Tuned(SheetPolicy):
+    name = "tuned"
