@@ -1,0 +1,117 @@
+"""The work on one point of a scenario, from its plan through its batches to its share of the tables."""
+
+import json
+import shutil
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from analysis.batches.batch import Job, batch_size, play_batch
+from analysis.batches.parcel import Parcel
+from analysis.batches.planning import Planned, PointPlan, plan_point
+from analysis.batches.progress import RunProgress
+from analysis.folder import write_atomically
+from analysis.manifest import describe_point
+from analysis.tables.csv_text import row_prefix
+from analysis.tables.point_tables import write_point_tables
+from policies.floor import MOST_PLANNING_STATES, planning_states
+from scenarios.scenario import Point
+from simulator.engines import engine_for, seconds_per_replication
+
+POINT_FILE = "point.json"
+
+
+@dataclass(frozen=True)
+class Task:
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+    store: Callable[[Any], None]
+
+
+def finished_folder(work: Path, index: int) -> Path:
+    """Holds a point's share of the tables. It appears whole or not at all."""
+    return work / f"tables-{index}"
+
+
+def planning_seconds(point: Point) -> float:
+    """A rough figure, to weigh planning against simulation."""
+    seconds = 0.02 + 1e-6 * min(planning_states(point.belief), MOST_PLANNING_STATES)
+    costs = {"optimal": 0.03 * point.market.locations, "tuned": 10.0}
+    return seconds + sum(costs.get(entrant.name, 0.0) for entrant in point.lineup)
+
+
+def simulation_seconds(point: Point) -> float:
+    return len(point.lineup) * point.run.replications * seconds_per_replication(point.market, point.run.engine)
+
+
+class PointWork:
+    def __init__(self, point: Point, work: Path, replays: int, progress: RunProgress) -> None:
+        self.point, self.replays, self.progress = point, replays, progress
+        self.folder, self.finished = work / f"point-{point.index}", finished_folder(work, point.index)
+        self.plan: PointPlan | None = None
+        self.batch_size = batch_size(point.market, point.run.engine)
+        self.firsts = range(0, point.run.replications, self.batch_size)
+        self.missing = len(point.lineup) * len(self.firsts)
+        self.batches: Iterator[Task] = iter(())
+
+    @property
+    def complete(self) -> bool:
+        return self.plan is not None and self.missing == 0
+
+    def planning_task(self, here: bool) -> Task:
+        paths = {entrant.name: self._plan_path(number) for number, entrant in enumerate(self.point.lineup)}
+        stored = {name: Planned.read(path, self.point.market.slots) for name, path in paths.items() if path.exists()}
+        on_search = self.progress.searching if here else None
+        return Task(plan_point, (Parcel(self.point), stored, self.replays, on_search), self._store_plan)
+
+    def finish(self) -> None:
+        assert self.plan is not None
+        tables = self.folder / "tables"
+        tables.mkdir(parents=True, exist_ok=True)
+        batches = [
+            [self._batch_path(number, first) for first in self.firsts] for number in range(len(self.plan.policies))
+        ]
+        write_point_tables(self.point, self.plan, batches, tables)
+        engine = engine_for(self.point.market, self.point.run.engine)
+        write_atomically(
+            tables / POINT_FILE, json.dumps(describe_point(self.point, self.plan, engine, self.replays)).encode()
+        )
+        tables.rename(self.finished)
+        shutil.rmtree(self.folder)
+
+    def _store_plan(self, parcel: Parcel[PointPlan]) -> None:
+        self.plan = parcel.open()
+        for number, (entrant, plan) in enumerate(zip(self.point.lineup, self.plan.policies, strict=True)):
+            if entrant.built_in and plan.planned.sheet is not None and not self._plan_path(number).exists():
+                write_atomically(self._plan_path(number), plan.planned.to_bytes())
+        if self.plan.warning:
+            self.progress.warn(self.plan.warning)
+        self.progress.advance(planning_seconds(self.point))
+        self.batches = self._batch_tasks(self.plan)
+
+    def _batch_tasks(self, plan: PointPlan) -> Iterator[Task]:
+        point, run = self.point, self.point.run
+        seconds = seconds_per_replication(point.market, run.engine)
+        for number, policy in enumerate(plan.policies):
+            prefix = row_prefix(point.values, policy.name)
+            job = Parcel(Job(point.market, policy.player, run.seed, run.engine, prefix))
+            for first in self.firsts:
+                path, count = self._batch_path(number, first), min(self.batch_size, run.replications - first)
+                if path.exists():
+                    self.missing -= 1
+                    self.progress.skip(count * seconds)
+                else:
+                    yield Task(play_batch, (job, first, count), partial(self._store_batch, path, count * seconds))
+
+    def _store_batch(self, path: Path, seconds: float, batch: bytes) -> None:
+        write_atomically(path, batch)
+        self.missing -= 1
+        self.progress.advance(seconds)
+
+    def _plan_path(self, number: int) -> Path:
+        return self.folder / f"plan-{number}.npz"
+
+    def _batch_path(self, number: int, first: int) -> Path:
+        return self.folder / f"batch-{number}-{first}-{self.batch_size}.npy"

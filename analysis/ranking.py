@@ -1,0 +1,58 @@
+"""Rank the policies of one point, and say which to use."""
+
+import math
+
+import pandas as pd
+
+from analysis.wording import money, percent
+
+_VERDICT_ORDER = {"met": 0, "unclear": 1, "missed": 2}
+
+
+def ranked(summary: pd.DataFrame) -> pd.DataFrame:
+    """One point's summary rows, best first: those that meet the guarantee, by payment.
+
+    It adds `expected` and `sure`, the exact payment and robustness where they exist and else the simulated ones, and
+    `saving`, the share of the payment of `max-bid` that is saved.
+    """
+    table = summary.assign(
+        expected=summary["exact_payment"].fillna(summary["payment"]),
+        sure=summary["exact_robustness"].fillna(summary["robustness"]),
+    )
+    highest = table.loc[table["policy"] == "max-bid", "expected"].max()
+    table["saving"] = 1 - table["expected"] / highest if highest > 0 else math.nan
+    order = table.assign(order=table["verdict"].map(_VERDICT_ORDER)).sort_values(["order", "expected"], kind="stable")
+    return table.loc[order.index].reset_index(drop=True)
+
+
+def conclusion(table: pd.DataFrame) -> str:
+    """Plain sentences on a `ranked` table."""
+    best, sentences = table.iloc[0], []
+    unclear = table[table["verdict"] == "unclear"]
+    if best["verdict"] == "met":
+        saving = f", {percent(best['saving'])} less than max-bid" if best["saving"] >= 0.0005 else ""
+        sentences.append(
+            f"The cheapest policy that meets the guarantee is {best['policy']}: it pays {money(best['expected'])} on "
+            f"average{saving}."
+        )
+        sentences += _above_floor(best)
+        unclear = unclear[unclear["expected"] < best["expected"]]
+    else:
+        sentences.append(
+            "No policy meets the guarantee." if unclear.empty else "No policy is shown to meet the guarantee."
+        )
+    if not unclear.empty:
+        cheaper = " for less" if best["verdict"] == "met" else ""
+        sentences.append(f"More replications would tell whether {' or '.join(unclear['policy'])} meets it{cheaper}.")
+    return " ".join(sentences)
+
+
+def _above_floor(best: "pd.Series[float]") -> list[str]:
+    floor, payment = best["payment_floor"], best["expected"]
+    if not floor > 0:
+        return []
+    if payment < floor:
+        return [
+            f"That is below the floor of {money(floor)}: by sampling error, or as a hard floor binds fixed bids only."
+        ]
+    return [f"That is {payment / floor - 1:.2%} above the proven floor of {money(floor)}."]

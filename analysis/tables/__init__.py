@@ -1,0 +1,1 @@
+"""From plans and batches to the flat result tables."""

@@ -1,0 +1,131 @@
+"""The results of a run, in 80 columns."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+from rich import box
+from rich.cells import cell_len
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from analysis.ranking import conclusion, ranked
+from analysis.results import Results
+from analysis.wording import ABSENT, chance, decimals_for, money, percent, point_label, printable
+
+WIDTH = 80
+_MOST_TABLES = 6
+_MOST_POINTS_LISTED = 60
+_VERDICT_STYLES = {"met": "green", "unclear": "yellow", "missed": "red"}
+
+
+def plain_console() -> Console:
+    """Prints text as it is: nothing in a user's name is taken for markup."""
+    return Console(width=WIDTH, markup=False, emoji=False, highlight=False)
+
+
+def show_results(results: Results) -> None:
+    console, points = plain_console(), results.points
+    console.print(printable(results.manifest["name"]), style="bold")
+    groups = results.summary.groupby(results.swept, sort=False) if results.swept else [(None, results.summary)]
+    tables = (ranked(rows) for _, rows in groups)
+    if len(points) <= _MOST_TABLES:
+        for point, table in zip(points, tables, strict=True):
+            _show_point(console, point, table, with_notes=len(points) == 1)
+    else:
+        _show_winners(console, points, [table for _, table in zip(range(_MOST_POINTS_LISTED), tables, strict=False)])
+    console.print()
+    console.print(_method(results))
+    # Unwrapped, so that the path can be copied whole.
+    console.print(f"Results: {printable(str(results.folder))}", soft_wrap=True)
+    if "report.html" in results.manifest["files"]:
+        console.print(f"Report:  {printable(str(results.folder / 'report.html'))}", soft_wrap=True)
+
+
+def print_table(console: Console, columns: Mapping[str, Sequence[str]], left: int = 1) -> None:
+    """The first `left` columns hold names, which fold where the table would be too wide."""
+    table = Table(box=box.SIMPLE_HEAD, padding=0, show_edge=False)
+    for number, header in enumerate(columns):
+        is_name = number < left
+        justify: Any = "left" if is_name or header == "verdict" else "right"
+        table.add_column(Text(printable(header)), justify=justify, overflow="fold", no_wrap=not is_name)
+    for row in zip(*columns.values(), strict=True):
+        styles = (
+            _VERDICT_STYLES.get(cell, "") if key == "verdict" else "" for key, cell in zip(columns, row, strict=True)
+        )
+        table.add_row(*(Text(printable(cell), style) for cell, style in zip(row, styles, strict=True)))
+    console.print(table)
+
+
+def _show_point(console: Console, point: Mapping[str, Any], table: pd.DataFrame, with_notes: bool) -> None:
+    console.print()
+    if point["values"]:
+        console.print(printable(point_label(point["values"])), style="bold")
+    decimals = decimals_for(table["target"].iloc[0])
+    intervals = zip(table["robustness_low"], table["robustness_high"], strict=True)
+    columns = {
+        "policy": list(table["policy"]),
+        "payment": [money(value) for value in table["expected"]],
+        "saving": [percent(value) for value in table["saving"]],
+        "coverage": [percent(value) for value in table["coverage"]],
+        "robustness": [chance(value, decimals + 1) for value in table["sure"]],
+        "interval": [_interval(low, high, decimals) for low, high in intervals],
+        "target": [f"{value:.12g}" for value in table["target"]],
+        "verdict": list(table["verdict"]),
+    }
+    columns = {header: cells for header, cells in columns.items() if header == "payment" or set(cells) != {ABSENT}}
+    if sum(max(map(cell_len, [header, *cells])) + 1 for header, cells in columns.items()) > WIDTH + 1:
+        columns.pop("saving", None)
+    print_table(console, columns)
+    console.print()
+    console.print(printable(conclusion(table)))
+    if point["market_note"]:
+        console.print(printable(point["market_note"]))
+    if with_notes:
+        notes = table["note"].str.removeprefix(point["market_note"]).str.strip()
+        for note, policies in table["policy"].groupby(notes, sort=False):
+            if note:
+                console.print(printable(f"- {', '.join(policies)}: {note}"), style="dim")
+
+
+def _show_winners(console: Console, points: Sequence[Mapping[str, Any]], tables: list[pd.DataFrame]) -> None:
+    console.print("\nThe best policy at each point: the cheapest that meets the guarantee, if any does.\n")
+    best = [table.iloc[0] for table in tables]
+    none_meets = [row["verdict"] == "missed" for row in best]
+    columns = {key: [str(point["values"][key]) for point in points[: len(best)]] for key in points[0]["values"]}
+    figures = {
+        "policy": [row["policy"] for row in best],
+        "payment": [money(row["expected"]) for row in best],
+        "robustness": [chance(row["sure"], decimals_for(row["target"]) + 1) for row in best],
+    }
+    columns |= {
+        key: [ABSENT if none else cell for cell, none in zip(cells, none_meets, strict=True)]
+        for key, cells in figures.items()
+    }
+    print_table(console, columns | {"verdict": [row["verdict"] for row in best]}, left=len(points[0]["values"]) + 1)
+    console.print(f"\nsummary.csv has every policy at all {len(points):,} points.")
+
+
+def _interval(low: float, high: float, decimals: int) -> str:
+    if pd.isna(low):
+        return ABSENT
+    return f"{chance(low if low >= 10**-decimals else 0.0, decimals)}-{chance(high, decimals, up=True)}"
+
+
+def _method(results: Results) -> str:
+    summary, points = results.summary, results.points
+    exact = summary["exact_payment"].notna()
+    simulated = ", ".join(printable(name) for name in summary.loc[~exact, "policy"].unique())
+    counts = sorted({point["replications"] for point in points})
+    if counts == [0]:
+        return "Payment and robustness are exact where they are shown. Nothing was simulated."
+    kind = "exact" if exact.all() else f"exact (simulated for {simulated})" if exact.any() else "simulated"
+    count = f"{counts[0]:,}" if len(counts) == 1 else f"{counts[0]:,} to {counts[-1]:,}"
+    engines = " and ".join(sorted({point["engine"] for point in points}))
+    sentence = f"Payment and robustness are {kind}. Coverage and the 95% interval come from {count} replications on the {engines} engine."
+    replayed = [point["replayed_on_mesa"] for point in points if point["replayed_on_mesa"]]
+    if not replayed:
+        return sentence + ("" if engines == "mesa" else " None was replayed with Mesa agents.")
+    where = f" at {len(replayed):,} of the {len(points):,} points" if len(replayed) < len(points) else ""
+    return f"{sentence} Mesa agents replayed the first {min(replayed)} of each policy{where}, and agree."

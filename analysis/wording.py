@@ -1,0 +1,53 @@
+"""Numbers and names as people read them, the same in the terminal, the page and the figures."""
+
+import math
+import unicodedata
+from collections.abc import Mapping
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from typing import Any
+
+ABSENT = "-"
+
+
+def printable(text: str) -> str:
+    """A user's text with its control characters spelled out, so that it cannot move the cursor or reorder a line."""
+
+    def is_control(character: str) -> bool:
+        return unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp") or character in _DIRECTION_OVERRIDES
+
+    return "".join(ascii(character)[1:-1] if is_control(character) else character for character in text)
+
+
+_DIRECTION_OVERRIDES = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
+
+
+def money(amount: float) -> str:
+    if math.isnan(amount):
+        return ABSENT
+    if amount and not 0.001 <= abs(amount) < 1e10:
+        return f"{amount:.3e}"
+    return f"{amount:,.{0 if abs(amount) >= 1e5 else 1 if abs(amount) >= 100 else 2 if abs(amount) >= 1 else 4}f}"
+
+
+def chance(value: float, decimals: int = 4, up: bool = False) -> str:
+    """Rounded down unless `up`, so that a target that is missed never reads as met."""
+    if math.isnan(value):
+        return ABSENT
+    exact, rounding = Decimal(repr(float(value))), ROUND_CEILING if up else ROUND_FLOOR
+    if 0 < value < 10**-decimals and not up:
+        return f"{Context(2, rounding).plus(exact):.1e}"
+    return f"{exact.quantize(Decimal(10) ** -decimals, rounding):f}"
+
+
+def decimals_for(target: float) -> int:
+    """Enough decimals to tell a figure from this target."""
+    return min(12, max(3, 1 - int(Decimal(repr(float(target))).as_tuple().exponent)))
+
+
+def percent(share: float) -> str:
+    """Never 100% for less than all."""
+    return ABSENT if math.isnan(share) else f"{min(share, 0.999) if share < 1 else share:.1%}".replace("100.0", "100")
+
+
+def point_label(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key} = {value}" for key, value in values.items())

@@ -1,0 +1,133 @@
+"""From settings to the true market, and to the one that the owner believes in."""
+
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from scenarios import schema
+from scenarios.files import InputFiles
+from scenarios.limits import MOST_CELLS, MOST_LOCATIONS, MOST_PARTICIPANTS
+from scenarios.plugins import load_class
+from scenarios.sections import validated, validated_form
+from scenarios.settings import Setting, Settings, merge, section, show
+from scenarios.values import Values
+from simulator.curves import Curve, PowerCurve, SaturatingCurve, TableCurve
+from simulator.guarantees import Guarantee, HardGuarantee, SoftGuarantee
+from simulator.market import Crowd, Market
+
+Given = dict[str, Setting]
+
+
+def build_markets(settings: Settings, files: InputFiles, source: str) -> tuple[Market, Market]:
+    """The true market and the believed one, which are one object where there is no [belief]."""
+    given = section(settings, "campaign")
+    campaign = validated(schema.Campaign, given, "campaign", source)
+    names = _location_names(given["locations"])
+    if campaign.slots * len(names) > MOST_CELLS:
+        given["slots"].refuse(
+            f"is {campaign.slots}, which at {len(names)} locations makes {campaign.slots * len(names):,} cells. "
+            f"The limit is {MOST_CELLS:,}."
+        )
+    values = Values(campaign.slots, names, campaign.seed, files)
+    crowd = _crowd(section(settings, "crowd"), "crowd", values, source)
+    guarantee = _guarantee(section(settings, "guarantee"), values, source)
+    curve = _curve(section(settings, "response"), "response", values, source)
+    market = Market(names, values.by_cell(given["required"]).astype(np.int64, order="C"), curve, crowd, guarantee)
+
+    assumed = {key[1:]: setting for key, setting in settings.items() if key[0] == "belief"}
+    if not assumed:
+        return market, market
+    believed = merge(settings, assumed)
+    return market, replace(
+        market,
+        crowd=_crowd(section(believed, "crowd"), "belief.crowd", values, source),
+        curve=_curve(section(believed, "response"), "belief.response", values, source),
+    )
+
+
+def _location_names(setting: Setting) -> tuple[str, ...]:
+    value, allowed = setting.value, str(schema.Campaign.model_fields["locations"].description)
+    if type(value) in (int, float) and 1 <= value <= MOST_LOCATIONS and value % 1 == 0:
+        return tuple(str(number) for number in range(1, int(value) + 1))
+    if not (isinstance(value, list) and 1 <= len(value) <= MOST_LOCATIONS):
+        setting.must_be(allowed)
+    if not all(type(name) in (str, int) and str(name).strip() and "\0" not in str(name) for name in value):
+        setting.must_be(allowed)
+    names = tuple(str(name) for name in value)
+    name, times = Counter(names).most_common(1)[0]
+    if times > 1:
+        setting.refuse(f"has {show(name)} {times} times. It must be {allowed}.")
+    return names
+
+
+def _with_defaults(given: Given, parsed: schema.Section, name: str, source: str) -> Given:
+    defaults = {key: Setting((*name.split("."), key), value, source, Path()) for key, value in parsed}
+    return defaults | given
+
+
+def _guarantee(given: Given, values: Values, source: str) -> Guarantee:
+    parsed = validated_form(given, "guarantee", source)
+    if isinstance(parsed, schema.HardSection):
+        return HardGuarantee(parsed.epsilon)
+    assert isinstance(parsed, schema.SoftSection)
+    return SoftGuarantee(values.by_location(given["alpha"]), parsed.beta)
+
+
+def _curve(given: Given, name: str, values: Values, source: str) -> Curve:
+    parsed = validated_form(given, name, source)
+    given = _with_defaults(given, parsed, name, source)
+    if isinstance(parsed, schema.TableSection):
+        return _table_curve(given, parsed, values)
+    max_bid = values.by_cell(given["max_bid"])
+    if isinstance(parsed, schema.PowerSection):
+        return PowerCurve(max_bid, values.by_cell(given["exponent"]))
+    floor, ceiling, scale = (values.by_cell(given[key]) for key in ("floor", "ceiling", "scale"))
+    if (floor > ceiling).any():
+        slot, place = np.argwhere(floor > ceiling)[0]
+        given["floor"].refuse(
+            f"is {floor[slot, place]} in slot {slot + 1} at {values.names[place]}. "
+            f"It must be at most the ceiling, {ceiling[slot, place]}."
+        )
+    return SaturatingCurve(max_bid, floor, ceiling, scale)
+
+
+def _table_curve(given: Given, parsed: schema.TableSection, values: Values) -> TableCurve:
+    bids, chances = np.array(parsed.bids, np.float64), np.array(parsed.accept, np.float64)
+    if (np.diff(bids) <= 0).any():
+        given["bids"].must_be("a list in which each bid is above the one before")
+    if chances.size != bids.size:
+        given["accept"].refuse(f"has {chances.size} entries. It must have {bids.size}, one for each bid.")
+    if (falls := np.flatnonzero(np.diff(chances) < 0)).size:
+        first = falls[0]
+        given["accept"].refuse(
+            f"falls from {chances[first]} to {chances[first + 1]} as the bid rises from {bids[first]:g} to "
+            f"{bids[first + 1]:g}. It must rise or stay level."
+        )
+    max_bid = replace(given["max_bid"], value=parsed.bids[-1]) if parsed.max_bid is None else given["max_bid"]
+    return TableCurve(values.by_cell(max_bid), bids, chances)
+
+
+def _crowd(given: Given, name: str, values: Values, source: str) -> Crowd:
+    parsed = validated(schema.CrowdSection, given, name, source)
+    given = _with_defaults(given, parsed, name, source)
+    size = values.by_location(given["size"]).astype(np.int64)
+    if size.sum() > MOST_PARTICIPANTS:
+        given["size"].refuse(
+            f"is {show(parsed.size)}, which makes {size.sum():,} participants. The limit is {MOST_PARTICIPANTS:,}."
+        )
+    if parsed.herding + parsed.habit > 1 + 1e-12:
+        given["habit"].refuse(f"is {parsed.habit} and herding is {parsed.herding}. Together they must be at most 1.")
+    participant = None
+    if parsed.participant is not None:
+        from simulator.agents import Participant  # imports Mesa, which takes a second
+
+        participant = load_class(given["participant"], parsed.participant, values.files, Participant)
+    return Crowd(
+        size=size,
+        presence=values.by_cell(given["presence"]),
+        moves=None if parsed.moves is None else values.moves(given["moves"]),
+        participant=participant,
+        **parsed.model_dump(include={"herding", "habit", "roaming", "rest", "dropout"}),
+    )

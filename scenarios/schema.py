@@ -1,0 +1,117 @@
+"""The keys of a scenario. Each field's description says what is allowed, and is quoted in error messages.
+
+Values that run over cells or locations are `Any` here; `values` checks them once the market's shape is known.
+"""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from scenarios.limits import MOST_LOCATIONS, MOST_REPLICATIONS, MOST_SLOTS
+from simulator.draws import MAX_SEED
+
+
+def _without_fraction(value: Any) -> Any:
+    """TOML reads 1e6 as a float, and users mean a count by it."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _whole(low: int, high: int, **default: Any) -> Any:
+    return Field(ge=low, le=high, description=f"a whole number from {low} to {high:,}", **default)
+
+
+Whole = Annotated[int, BeforeValidator(_without_fraction)]
+Share = Annotated[float, Field(ge=0, le=1, description="a number from 0 to 1")]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+
+
+class Campaign(Section):
+    slots: Whole = _whole(1, MOST_SLOTS)
+    locations: Any = Field(description=f"a list of different names, or a count from 1 to {MOST_LOCATIONS:,}")
+    required: Any = Field(description="the number of people that a cell needs")
+    seed: Whole = _whole(0, MAX_SEED, default=1)
+
+
+class HardSection(Section):
+    kind: Literal["hard"]
+    epsilon: float = Field(ge=0, lt=1, description="a number from 0 to below 1")
+
+
+class SoftSection(Section):
+    kind: Literal["soft"]
+    alpha: Any = Field(description="the share of slots that must succeed, above 0 and at most 1")
+    beta: float = Field(gt=0, le=1, description="a number above 0 and at most 1")
+
+
+class PowerSection(Section):
+    curve: Literal["power"]
+    max_bid: Any = Field(description="the highest bid, above 0")
+    exponent: Any = Field(description="the power in bid = max_bid · ρ^exponent")
+
+
+class SaturatingSection(Section):
+    curve: Literal["saturating"]
+    max_bid: Any = Field(description="the highest bid, above 0")
+    scale: Any = Field(description="the bid that closes 63% of the gap from floor to ceiling, above 0")
+    floor: Any = 0.0
+    ceiling: Any = 1.0
+
+
+class TableSection(Section):
+    curve: Literal["table"]
+    bids: list[Annotated[float, Field(ge=0, le=1e15)]] = Field(
+        min_length=2, max_length=1000, description="a rising list of 2 to 1,000 bids, from 0 up"
+    )
+    accept: list[Share] = Field(description="a list of numbers from 0 to 1 that never falls, one for each bid")
+    max_bid: Any = None
+
+
+class CrowdSection(Section):
+    size: Any = Field(description="the number of people at each location")
+    presence: Any = 1.0
+    herding: Share = 0.0
+    habit: Share = 0.0
+    roaming: Share = 0.0
+    moves: Any = None
+    rest: Whole = _whole(0, 10**9, default=0)
+    dropout: Share = 0.0
+    participant: str | None = Field(None, description='a class in a file, such as "my_people.py:Commuter"')
+
+
+class Run(Section):
+    policies: list[str] | None = Field(None, min_length=1, description="a list of one or more names of policies")
+    replications: Whole = _whole(0, MOST_REPLICATIONS, default=2000)
+    seed: Whole = _whole(0, MAX_SEED, default=1)
+    engine: Literal["auto", "fast", "mesa"] = Field("auto", description='"auto", "fast" or "mesa"')
+
+
+class SoftOptions(Section):
+    sigma_low: Share = 0.01
+    sigma_high: Share = 0.02
+    samples: Whole | None = _whole(1, 10**6, default=None)
+
+
+class TunedOptions(Section):
+    effort: float | None = Field(None, ge=0.01, le=1000, description="a number from 0.01 to 1,000")
+    adaptive: bool = Field(False, description="true or false")
+
+
+POLICY_OPTIONS: dict[str, type[Section]] = {"soft": SoftOptions, "tuned": TunedOptions}
+# Sections that come in several forms: the key that names the form, and the forms.
+FORMS: dict[str, tuple[str, dict[str, type[Section]]]] = {
+    "guarantee": ("kind", {"hard": HardSection, "soft": SoftSection}),
+    "response": ("curve", {"power": PowerSection, "saturating": SaturatingSection, "table": TableSection}),
+}
+SECTION_KEYS: dict[str, list[str]] = {
+    "campaign": list(Campaign.model_fields),
+    **{
+        name: list(dict.fromkeys(key for form in forms.values() for key in form.model_fields))
+        for name, (_, forms) in FORMS.items()
+    },
+    "crowd": list(CrowdSection.model_fields),
+    "run": list(Run.model_fields),
+}
+BELIEF_SECTIONS = ("crowd", "response")

@@ -1,0 +1,132 @@
+"""Location values and cell values: a number, a list, a random range or a table, resolved to an array."""
+
+import zlib
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from scenarios.files import InputFiles
+from scenarios.limits import MOST_PARTICIPANTS
+from scenarios.sections import percent_hint
+from scenarios.settings import Setting, show, suggest
+from scenarios.tables import ReadOptions, read_cell_table, read_moves_table
+from simulator import draws
+from simulator.arrays import Floats
+
+_FILE_OPTIONS = ("file", "decimal", "encoding", "sheet")
+
+
+@dataclass(frozen=True)
+class Range:
+    low: float
+    high: float
+    allowed: str
+    whole: bool = False
+
+    def holds(self, value: Any) -> bool:
+        return type(value) in (int, float) and self.low <= value <= self.high and not (self.whole and value % 1)
+
+
+_POSITIVE = Range(1e-15, 1e15, "a number above 0, from 1e-15 to 1e15")
+_SHARE = Range(0, 1, "a number from 0 to 1")
+RANGES = {
+    "required": Range(0, 10**9, "a whole number from 0 to 1,000,000,000", whole=True),
+    "size": Range(0, MOST_PARTICIPANTS, f"a whole number from 0 to {MOST_PARTICIPANTS:,}", whole=True),
+    "alpha": Range(1e-300, 1, "a number above 0 and at most 1"),
+    "max_bid": _POSITIVE,
+    "scale": _POSITIVE,
+    "exponent": Range(0.05, 20, "a number from 0.05 to 20"),
+    "floor": _SHARE,
+    "ceiling": _SHARE,
+    "presence": _SHARE,
+    "moves": Range(0, 1e15, "a weight of 0 or more"),
+}
+# Every point of a sweep asks for the same few tables.
+_cell_table = lru_cache(maxsize=8)(read_cell_table)
+_moves_table = lru_cache(maxsize=2)(read_moves_table)
+
+
+@dataclass(frozen=True)
+class Values:
+    """Resolves the values of one campaign."""
+
+    slots: int
+    names: tuple[str, ...]
+    seed: int
+    files: InputFiles
+
+    def by_location(self, setting: Setting) -> Floats:
+        if isinstance(setting.value, dict):
+            return np.asarray(self._random(setting, 1)[0])
+        return self._row(setting, setting.value, "")
+
+    def by_cell(self, setting: Setting) -> Floats:
+        value, limits = setting.value, RANGES[setting.key[-1]]
+        if source := self._file(setting):
+            data, path, options = source
+            return _cell_table(data, path, self.slots, self.names, options, **vars(limits))
+        if isinstance(value, dict):
+            return self._random(setting, self.slots)
+        if isinstance(value, list) and any(isinstance(row, list) for row in value):
+            return self._rows(setting, self.slots, "slot")
+        return np.broadcast_to(self._row(setting, value, ""), (self.slots, len(self.names)))
+
+    def moves(self, setting: Setting) -> Floats:
+        if source := self._file(setting):
+            data, path, options = source
+            return _moves_table(data, path, self.names, options)
+        if not isinstance(setting.value, list):
+            setting.must_be("the name of a table, or a list with one row of weights for each location")
+        return self._rows(setting, len(self.names), "location")
+
+    def _file(self, setting: Setting) -> tuple[bytes, str, ReadOptions] | None:
+        value = {"file": setting.value} if isinstance(setting.value, str) else setting.value
+        if not (isinstance(value, dict) and "file" in value):
+            return None
+        for option, given in value.items():
+            if option not in _FILE_OPTIONS:
+                setting.refuse(f"has the unknown key {option}. {suggest(option, _FILE_OPTIONS, 'keys of a table')}")
+            if not isinstance(given, str) or (option == "decimal" and given not in (".", ",")):
+                allowed = '"." or ","' if option == "decimal" else "text in quotes"
+                setting.refuse(f"has {option} = {show(given)}. It must be {allowed}.")
+        file = self.files.by_name[value["file"]]
+        return file.data, str(file.path), ReadOptions(**{key: value[key] for key in value.keys() - {"file"}})
+
+    def _rows(self, setting: Setting, count: int, unit: str) -> Floats:
+        if len(setting.value) != count:
+            setting.refuse(f"has {len(setting.value)} rows. It must have {count}, one for each {unit}.")
+        for number, row in enumerate(setting.value, 1):
+            if not isinstance(row, list):
+                setting.refuse(f"has {show(row)} for row {number}. Each row must be a list, one entry per location.")
+        return np.array([self._row(setting, row, f" in row {number}") for number, row in enumerate(setting.value, 1)])
+
+    def _row(self, setting: Setting, value: Any, where: str) -> Floats:
+        limits, count = RANGES[setting.key[-1]], len(self.names)
+        if isinstance(value, list) and len(value) != count:
+            setting.refuse(
+                f"has {len(value)} entries{where}: {show(value)}. It must have {count}, one for each location."
+            )
+        for place, entry in enumerate(value if isinstance(value, list) else [value]):
+            if not limits.holds(entry):
+                at = f" at {self.names[place]}" if isinstance(value, list) else ""
+                hint = percent_hint(entry, limits.allowed)
+                setting.refuse(f"is {show(entry)}{where}{at}. It must be {limits.allowed}{hint}.")
+        return np.broadcast_to(np.array(value, np.float64), count)
+
+    def _random(self, setting: Setting, rows: int) -> Floats:
+        ends = setting.value.get("random")
+        if setting.value.keys() != {"random"} or not isinstance(ends, list) or len(ends) != 2:
+            setting.must_be("a number, a list, or { random = [low, high] }")
+        low, high = (
+            self._row(setting, end, f" in its {name} end") for end, name in zip(ends, ("low", "high"), strict=True)
+        )
+        if (low > high).any():
+            setting.must_be("a range whose low end is not above its high end")
+        # By section and key alone: a belief or a sweep that shifts a range shifts the same draws.
+        keys = draws.replication_keys(self.seed, zlib.crc32(".".join(setting.key[-2:]).encode()), 1)
+        uniform = np.concatenate([draws.uniforms(keys, row, draws.SCENARIO, 0, low.size) for row in range(rows)])
+        if RANGES[setting.key[-1]].whole:
+            return np.asarray(low + np.floor(uniform * (high - low + 1)))
+        return np.asarray(np.minimum(low + uniform * (high - low), high))
