@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 from scenarios.fitting.columns import Layout
 from scenarios.fitting.model import CrowdFit, CrowdRequest, Repeats
 from scenarios.fitting.offers import Floats
-from scenarios.fitting.places import MOST_CELLS, check_extent, number_places, tidy_name
+from scenarios.fitting.places import check_extent, number_places, tidy_name
 from scenarios.fitting.window import Ints, Slots, clock_of, cut_slots, duration_of, weekday_of
+from scenarios.limits import MOST_CELLS
 from scenarios.tables.names import listed, name_key, quoted
 from scenarios.tables.numbers import NumberRule, read_numbers
 from scenarios.tables.table import Table

@@ -12,13 +12,12 @@ from scenarios.fitting.model import CrowdFit, CrowdRequest
 from scenarios.fitting.output import csv_bytes
 from scenarios.fitting.traces import fit_traces
 from scenarios.fitting.window import WEEKDAYS, Slots, clock_of, date_of
+from scenarios.limits import MOST_PARTICIPANTS
 from scenarios.spreadsheet_text import guard_text
 from scenarios.tables.names import listed, quoted
 from scenarios.tables.options import ReadOptions
 from scenarios.tables.table import read_table
 from simulator.errors import InputError
-
-MOST_PARTICIPANTS = 20_000_000
 
 
 def fit_crowd(path: Path, request: CrowdRequest, options: ReadOptions) -> CrowdFit:

@@ -10,12 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scenarios.fitting.window import Ints
+from scenarios.limits import MOST_CELLS, MOST_LOCATIONS
 from scenarios.spreadsheet_text import unguard_text
 from scenarios.tables.names import NameIndex, name_key, quoted
 from simulator.errors import InputError
 
-MOST_PLACES = 10_000
-MOST_CELLS = 20_000_000
 _METRES_PER_DEGREE = 111_195
 
 
@@ -41,7 +40,7 @@ class PlaceChoice:
         return np.sort(np.argsort(-totals, kind="stable")[: self.busiest])
 
 
-def check_extent(slots: int, places: int, most_places: int = MOST_PLACES) -> None:
+def check_extent(slots: int, places: int, most_places: int = MOST_LOCATIONS) -> None:
     if places > most_places or slots * places > MOST_CELLS:
         raise InputError(
             f"That makes {slots:,} slots at {places:,} places, and the limits are {most_places:,} places and "

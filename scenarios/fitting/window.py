@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
+from scenarios.limits import MOST_SLOTS
 from scenarios.tables.dates import read_dates
 from scenarios.tables.names import quoted
 from scenarios.tables.options import ReadOptions
@@ -16,7 +17,6 @@ from simulator.errors import InputError
 
 Ints = NDArray[np.int64]
 
-MOST_SLOTS = 100_000
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _UNITS = {"": MINUTE} | {
     word: seconds
