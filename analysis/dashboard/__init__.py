@@ -1,0 +1,5 @@
+"""The live Mesa dashboard. Only `page` and the running server need the extra `live`."""
+
+from analysis.dashboard.server import serve
+
+__all__ = ["serve"]

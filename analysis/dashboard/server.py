@@ -1,0 +1,100 @@
+"""Serve the dashboard to this computer alone."""
+
+import errno
+import os
+import socket
+import sys
+import threading
+import warnings
+import webbrowser
+from collections.abc import Mapping, MutableMapping
+from contextlib import suppress
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+from analysis.dashboard.stage import Controls, Stage
+from analysis.wording import printable
+from scenarios.scenario import load_scenario
+from simulator.errors import InputError, RunError
+
+_LOOPBACK = "127.0.0.1"
+# Without solara-assets, Solara would fetch its scripts from the internet.
+_LIVE_PACKAGES = ("solara-ui", "solara-server", "solara-assets", "altair")
+_SOLARA_SETTINGS = {
+    # A module, because Solara puts a script's folder first on sys.path.
+    "SOLARA_APP": "analysis.dashboard.page",
+    # In development mode the page calls solara.dev.
+    "SOLARA_MODE": "production",
+    "SOLARA_TELEMETRY_MIXPANEL_ENABLE": "false",
+    "SOLARA_TELEMETRY_SERVER_USER_ID": "none",
+    "SOLARA_ASSETS_PROXY": "true",
+    "SOLARA_THEME_SHOW_BANNER": "false",
+    "SOLARA_THEME_LOADER": "plain",
+    "SOLARA_KERNEL_CULL_TIMEOUT": "30m",
+}
+
+
+def serve(scenario: Path, overrides: Mapping[str, Any], port: int, *, open_browser: bool) -> None:
+    """Serve until Ctrl-C. Whatever is wrong with the input is an `InputError` before the server starts."""
+    _require_live_extra()
+    configure_solara(os.environ)
+    stage = Stage(load_scenario(scenario, overrides))
+    with _listen(port) as listener:
+        first = Controls(stage.policy_names[0])
+        print(f"Planning {printable(first.policy)} ...", file=sys.stderr, flush=True)
+        with suppress(RunError):  # the page says why, and offers the other policies
+            stage.week(first)
+        _run(stage, listener, open_browser)
+
+
+def configure_solara(environment: MutableMapping[str, str]) -> None:
+    """Solara reads its settings from the environment as it is imported, in upper or lower case."""
+    for name in list(environment):
+        if name.upper().startswith("SOLARA_") and name != "SOLARA_HOME":
+            del environment[name]
+    environment.update(_SOLARA_SETTINGS)
+
+
+def _require_live_extra() -> None:
+    try:
+        for package in _LIVE_PACKAGES:
+            version(package)
+    except PackageNotFoundError:
+        raise InputError(
+            'watch needs Solara, the extra `live`. In the crowdbid checkout run: pip install ".[live]"'
+        ) from None
+
+
+def _listen(port: int) -> socket.socket:
+    """The server is handed this socket, so no setting can move it to another address."""
+    try:
+        return socket.create_server((_LOOPBACK, port))
+    except OSError as error:
+        reason = "is in use" if error.errno == errno.EADDRINUSE else f"cannot be opened: {error.strerror}"
+        raise InputError(f"Port {port} on {_LOOPBACK} {reason}. Choose another with --port.") from None
+
+
+def _run(stage: Stage, listener: socket.socket, open_browser: bool) -> None:
+    # Advice for those who host Solara on the web, and for Mesa's authors.
+    warnings.filterwarnings("ignore", module=r"solara\.(server\.starlette|validate_hooks)")
+
+    import uvicorn
+    from solara.server import settings
+    from solara.server.starlette import app
+    from starlette.middleware.trustedhost import TrustedHostMiddleware
+
+    from analysis.dashboard import page
+
+    settings.telemetry.mixpanel_enable = False  # also for a caller who had imported Solara already
+    page.stage = stage
+    # Another site could otherwise read the page, by pointing a name of its own at this address.
+    guarded = TrustedHostMiddleware(app, allowed_hosts=[_LOOPBACK, "localhost"])
+    config = uvicorn.Config(guarded, workers=1, log_level="error", timeout_graceful_shutdown=2)
+
+    # The socket listens already, so a browser that comes early waits for its answer.
+    address = f"http://{_LOOPBACK}:{listener.getsockname()[1]}"
+    print(f"Dashboard: {address} (Ctrl-C stops it)", flush=True)
+    if open_browser:
+        threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+    uvicorn.Server(config).run([listener])

@@ -1,0 +1,123 @@
+"""`MarketModel` as Mesa's dashboard needs it: built again from the controls at each reset, and never raising."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from enum import IntEnum
+
+import numpy as np
+
+from analysis.dashboard.stage import Controls, Stage
+from policies.max_bid import MaxBid
+from simulator.agents import Participant
+from simulator.arrays import Floats, Ints
+from simulator.errors import InputError, RunError, describe_failure
+from simulator.mesa_engine import naming_participant_errors
+from simulator.model import MarketModel
+
+
+class Deed(IntEnum):
+    """What a participant did in a slot."""
+
+    HIRED = 0
+    NOT_HIRED = 1
+    DECLINED = 2
+    UNREACHABLE = 3
+    RESTING = 4
+    GONE = 5
+    WAITING = 6  # before the first slot
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """The market between two slots. The page draws from this alone, since another thread may be in mid-step."""
+
+    played: int
+    places: Ints  # [participants]
+    deeds: Ints  # [participants]
+    bids: Floats  # [played, locations]
+    accepted: Ints  # [played, locations]
+    successes: Ints  # [locations]
+    spent: Floats  # [locations]
+
+
+class Seat:
+    """One open page: its controls, and the model that it shows."""
+
+    def __init__(self, stage: Stage) -> None:
+        self.stage = stage
+        self.controls = Controls(stage.policy_names[0])
+        self.model: WatchedModel | None = None
+        self.on_preparing: Callable[[bool], None] = lambda preparing: None
+
+    def show(self, model: "WatchedModel | None") -> None:
+        if self.model is not None:
+            self.model.release()
+        self.model = model
+
+
+class WatchedModel(MarketModel):
+    """The week that the seat's controls ask for. Where it cannot start or go on, `problem` says why."""
+
+    def __init__(self, seat: Seat) -> None:
+        self.controls = seat.controls
+        self.problem = ""
+        self.frame: Frame | None = None
+        seat.on_preparing(True)
+        try:
+            week = seat.stage.week(self.controls)
+            with naming_participant_errors(week.market):
+                super().__init__(week.market, week.policy, week.seed, week.replication)
+            self.replication = week.replication
+            self.frame = self._frame()
+        except (Exception, SystemExit) as error:
+            # Mesa's controls need a model to hold, though it is neither stepped nor drawn.
+            deserted = seat.stage.point.market
+            deserted = replace(deserted, crowd=replace(deserted.crowd, size=0 * deserted.crowd.size, participant=None))
+            super().__init__(deserted, MaxBid(deserted))
+            self._stop(error)
+        finally:
+            seat.on_preparing(False)
+        seat.show(self)
+
+        # Mesa has put its own `step` here, which counts every call, so the guard must go around that one.
+        self._stepping = threading.Lock()
+        self._counted_step, self.step = self.step, self._guarded_step  # type: ignore[method-assign]
+
+    def _guarded_step(self) -> None:
+        with self._stepping:  # play runs in a thread, which takes one more step after a pause
+            if not self.running:
+                return
+            try:
+                with naming_participant_errors(self.market):
+                    self._counted_step()
+                self.frame = self._frame()
+            except (Exception, SystemExit) as error:
+                self._stop(error)
+
+    def _stop(self, error: BaseException) -> None:
+        self.problem = str(error) if isinstance(error, InputError | RunError) else describe_failure(error)
+        self.running = False
+
+    def _frame(self) -> Frame:
+        played = self.slot
+        return Frame(
+            played,
+            places=np.array([participant.location for participant in self.participants], np.int64),
+            deeds=np.array([_deed(participant, played) for participant in self.participants], np.int64),
+            bids=self.bids[:played],
+            accepted=self.accepted[:played],
+            successes=np.array(self.owner.successes),
+            spent=np.array(self.owner.spent),
+        )
+
+
+def _deed(participant: Participant, played: int) -> Deed:
+    """Whoever was hired or left in this slot shows as resting or gone from the next one on."""
+    if not played:
+        return Deed.WAITING
+    if participant.reachable:
+        return Deed.HIRED if participant.hired else Deed.NOT_HIRED if participant.accepted else Deed.DECLINED
+    if participant.gone:
+        return Deed.GONE
+    return Deed.RESTING if participant.back_at >= played else Deed.UNREACHABLE
