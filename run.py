@@ -11,12 +11,7 @@ from analysis.calibration.commands import fit_crowd, fit_response
 from analysis.wording import printable
 from simulator import InputError, RunError, __version__
 
-app = typer.Typer(
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="The scenario file.")]
 ResultFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")]
 Assignments = Annotated[
@@ -133,7 +128,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     commands = typer.main.get_group(app).commands
     name = words.pop(0) if words[0] in commands else None
     try:
-        commands[name or "run"].main(words, prog_name=f"crowdbid {name}" if name else "crowdbid")
+        commands[name or "run"].main(
+            words, prog_name=f"crowdbid {name or ''}".strip(), help_option_names=["-h", "--help"]
+        )
     except (InputError, RunError, OSError) as error:
         print("Error: " + "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -17,6 +17,7 @@ from filelock import FileLock, Timeout
 from simulator.errors import InputError
 
 MANIFEST = "manifest.json"
+REPLAYS = "replays"
 _WORK = ".unfinished"
 _LOCK = "lock"
 _FINGERPRINT = "fingerprint"
@@ -85,7 +86,10 @@ def publish(staged: Path, folder: Path, manifest: dict[str, Any]) -> None:
     write_atomically(staged / MANIFEST, manifest_bytes(manifest | {"files": names}))
     if _own_manifest(folder / MANIFEST):
         (folder / MANIFEST).replace(work / _REPLACED)
-    remove_files(folder, _own_manifest(work / _REPLACED).get("files", []))
+    replaced = _own_manifest(work / _REPLACED)
+    remove_files(folder, replaced.get("files", []))
+    if replaced and replaced.get("fingerprint") != manifest["fingerprint"]:
+        remove_files(folder, [f"{REPLAYS}/{path.name}" for path in folder.glob(f"{REPLAYS}/replay-*.csv")])
     for name in [*sorted(names, key=lambda name: name == "summary.csv"), MANIFEST]:
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (staged / name).replace(folder / name)
@@ -98,7 +102,7 @@ def manifest_bytes(manifest: dict[str, Any]) -> bytes:
 
 
 def remove_files(folder: Path, names: list[str]) -> None:
-    """Remove files that a manifest lists, and the folders that this leaves empty. Nothing outside `folder` is touched."""
+    """Remove files that a manifest lists, and the folders that this leaves empty, inside `folder` only."""
     root = folder.resolve()
     for name in names:
         path = (root / name).parent.resolve() / Path(name).name

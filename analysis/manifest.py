@@ -75,7 +75,7 @@ def _assumptions(market: Market) -> dict[str, str]:
     if crowd.participant:
         memory.append(f"people follow the class {crowd.participant.__name__}")
     return {
-        "Campaign": f"{market.slots:,} slots × {market.locations:,} locations; required in a cell: {_span(market.required)}",
+        "Campaign": f"{market.slots:,} slots × {market.locations:,} locations; required {_span(market.required)}",
         "Guarantee": promise,
         "Response": f"{_response(market)}; max_bid {_span(market.max_bid)}",
         "Crowd": (
@@ -91,7 +91,8 @@ def _response(market: Market) -> str:
     if isinstance(curve, PowerCurve):
         return f"power curve with exponent {_span(curve.exponent)}"
     if isinstance(curve, SaturatingCurve):
-        return f"saturating curve with floor {_span(curve.floor)}, ceiling {_span(curve.ceiling)}, scale {_span(curve.scale)}"
+        parameters = (f"{name} {_span(getattr(curve, name))}" for name in ("floor", "ceiling", "scale"))
+        return f"saturating curve with {', '.join(parameters)}"
     assert isinstance(curve, TableCurve)
     return f"table of {curve.bids.size} bids, with acceptance {_span(curve.chances)}"
 

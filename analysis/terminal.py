@@ -1,6 +1,7 @@
 """The results of a run, in 80 columns."""
 
 from collections.abc import Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 import pandas as pd
@@ -16,7 +17,7 @@ from analysis.wording import ABSENT, chance, decimals_for, money, percent, point
 
 WIDTH = 80
 _MOST_TABLES = 6
-_MOST_POINTS_LISTED = 60
+_MOST_ROWS = 60
 _VERDICT_STYLES = {"met": "green", "unclear": "yellow", "missed": "red"}
 
 
@@ -34,7 +35,7 @@ def show_results(results: Results) -> None:
         for point, table in zip(points, tables, strict=True):
             _show_point(console, point, table, with_notes=len(points) == 1)
     else:
-        _show_winners(console, points, [table for _, table in zip(range(_MOST_POINTS_LISTED), tables, strict=False)])
+        _show_sweep(console, points, list(islice(tables, _MOST_ROWS)))
     console.print()
     console.print(_method(results))
     # Unwrapped, so that the path can be copied whole.
@@ -89,22 +90,29 @@ def _show_point(console: Console, point: Mapping[str, Any], table: pd.DataFrame,
                 console.print(printable(f"- {', '.join(policies)}: {note}"), style="dim")
 
 
-def _show_winners(console: Console, points: Sequence[Mapping[str, Any]], tables: list[pd.DataFrame]) -> None:
-    console.print("\nThe best policy at each point: the cheapest that meets the guarantee, if any does.\n")
-    best = [table.iloc[0] for table in tables]
-    none_meets = [row["verdict"] == "missed" for row in best]
-    columns = {key: [str(point["values"][key]) for point in points[: len(best)]] for key in points[0]["values"]}
-    figures = {
-        "policy": [row["policy"] for row in best],
-        "payment": [money(row["expected"]) for row in best],
-        "robustness": [chance(row["sure"], decimals_for(row["target"]) + 1) for row in best],
-    }
-    columns |= {
-        key: [ABSENT if none else cell for cell, none in zip(cells, none_meets, strict=True)]
-        for key, cells in figures.items()
-    }
-    print_table(console, columns | {"verdict": [row["verdict"] for row in best]}, left=len(points[0]["values"]) + 1)
-    console.print(f"\nsummary.csv has every policy at all {len(points):,} points.")
+def _show_sweep(console: Console, points: Sequence[Mapping[str, Any]], tables: list[pd.DataFrame]) -> None:
+    """A row for each point and policy, or where that is too long, for each point's best policy."""
+    best_only = len(tables) < len(points) or sum(map(len, tables)) > _MOST_ROWS
+    heading = "The best policy at each point: the cheapest that meets the guarantee, if any does."
+    console.print("\n" + (heading if best_only else "At each point the cheapest that meets the guarantee is first."))
+    rows = [
+        {key: str(value) if rank == 0 else "" for key, value in point["values"].items()}
+        | {
+            "policy": row["policy"],
+            "payment": money(row["expected"]),
+            "robustness": chance(row["sure"], decimals_for(row["target"]) + 1),
+            "target": f"{row['target']:.12g}",
+            "verdict": row["verdict"],
+        }
+        for point, table in zip(points, tables, strict=False)
+        for rank, row in enumerate(table.to_dict("records")[: 1 if best_only else None])
+    ]
+    if best_only:  # the cheapest of those that miss is no choice at all
+        nobody = dict.fromkeys(("policy", "payment", "robustness"), ABSENT)
+        rows = [row | nobody if row["verdict"] == "missed" else row for row in rows]
+    console.print()
+    print_table(console, {key: [row[key] for row in rows] for key in rows[0]}, left=len(points[0]["values"]) + 1)
+    console.print(f"\nsummary.csv has every policy at all {len(points):,} points, with intervals and notes.")
 
 
 def _interval(low: float, high: float, decimals: int) -> str:
@@ -123,7 +131,10 @@ def _method(results: Results) -> str:
     kind = "exact" if exact.all() else f"exact (simulated for {simulated})" if exact.any() else "simulated"
     count = f"{counts[0]:,}" if len(counts) == 1 else f"{counts[0]:,} to {counts[-1]:,}"
     engines = " and ".join(sorted({point["engine"] for point in points}))
-    sentence = f"Payment and robustness are {kind}. Coverage and the 95% interval come from {count} replications on the {engines} engine."
+    sentence = (
+        f"Payment and robustness are {kind}. "
+        f"Coverage and the 95% interval come from {count} replications on the {engines} engine."
+    )
     replayed = [point["replayed_on_mesa"] for point in points if point["replayed_on_mesa"]]
     if not replayed:
         return sentence + ("" if engines == "mesa" else " None was replayed with Mesa agents.")

@@ -9,9 +9,10 @@ if TYPE_CHECKING:
     from policies.catalogue import BUILT_IN
     from policies.exact import exact_figures
     from policies.floor import payment_floor
+    from simulator.bidding import View
 
-__all__ = ["BUILT_IN", "Policy", "exact_figures", "payment_floor"]
+__all__ = ["BUILT_IN", "Policy", "View", "exact_figures", "payment_floor"]
 __getattr__ = lazy_exports(
     __name__,
-    {"base": ("Policy",), "catalogue": ("BUILT_IN",), "exact": ("exact_figures",), "floor": ("payment_floor",)},
+    {"base": ("Policy", "View"), "catalogue": ("BUILT_IN",), "exact": ("exact_figures",), "floor": ("payment_floor",)},
 )

@@ -27,7 +27,7 @@ BUILT_IN: dict[str, type[Policy]] = {
 
 def default_policies(market: Market, belief: Market) -> list[str]:
     """The built-in policies that apply: to the guarantee, to the market's size, and to its kind of crowd."""
-    left_out = {
+    left_out: dict[type[Policy], bool] = {
         SoftClosedForm: varies_over_time(belief),
         Tuned: market.crowd.memoryless,
     }

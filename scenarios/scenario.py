@@ -78,7 +78,7 @@ class Scenario:
         return Point(index, values, market, belief, build_lineup(settings, self.files, market, belief), run)
 
     def stored_files(self) -> dict[str, bytes]:
-        """A copy that runs by itself: one scenario file with the includes and flags worked in, and all that it names."""
+        """A copy that runs by itself: one scenario file with includes and flags worked in, and the files it names."""
         order = ["name", *schema.SECTION_KEYS, "belief", "policy", "sweep"]
         document: dict[str, Any] = {}
         for key in sorted(self.settings, key=lambda key: (order.index(key[0]), () if key[0] == "sweep" else key)):

@@ -26,7 +26,7 @@ def validated(model: type[AnySection], settings: Mapping[str, Setting], name: st
     allowed = model.model_fields[key].description
     if error["type"] == "missing":
         raise InputError(f"{source}: {name}.{key} is missing. It must be {allowed}.")
-    settings[key].must_be(f"{allowed}{percent_hint(settings[key].value, str(allowed))}")
+    return settings[key].must_be(f"{allowed}{percent_hint(settings[key].value, str(allowed))}")
 
 
 def validated_form(settings: Mapping[str, Setting], name: str, source: str) -> Section:

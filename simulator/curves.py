@@ -47,7 +47,7 @@ class Curve(ABC):
         while nudge < 1 and (short := self.accept(bid) < wanted).any():
             bid = np.where(short, np.minimum(bid * (1 + nudge), self.max_bid), bid)
             nudge *= 4
-        return bid
+        return np.where(bid > self.max_bid * (1 - 1e-11), self.max_bid, bid)
 
     def __getitem__(self, cells: Cells) -> Self:
         return type(self)(**vars(self) | {name: getattr(self, name)[cells] for name in self.cell_parameters})

@@ -8,6 +8,7 @@ from simulator import kernel
 from simulator.arrays import Floats, Ints, Keys
 from simulator.bidding import Bidder, View, fresh_copy, posted_bids
 from simulator.draws import replication_keys
+from simulator.kernel_state import Block, Rules
 from simulator.ledger import Ledger, bid_units
 from simulator.market import Market
 from simulator.sheets import Schedule
@@ -44,7 +45,7 @@ def run_fast(
 
 
 def _play_policy(
-    market: Market, policy: Bidder, rules: kernel.Rules, block: kernel.Block, totals: Ints, observer: Observer | None
+    market: Market, policy: Bidder, rules: Rules, block: Block, totals: Ints, observer: Observer | None
 ) -> None:
     for slot in range(market.slots):
         view = View(slot, block.successes.copy().T, block.spent.copy().T, block.accepted.copy().T, block.keys)
@@ -62,12 +63,12 @@ def _block_width(market: Market, fixed: bool) -> int:
     return max(1, min(widest, people_in_block // max(1, market.crowd.participants)))
 
 
-def _rules(market: Market) -> kernel.Rules:
+def _rules(market: Market) -> Rules:
     """Plain copies with one layout, since each other layout would be compiled anew."""
     crowd = market.crowd
-    return kernel.Rules(
+    return Rules(
         required=np.array(market.required, np.int64, order="C"),
-        units=np.ascontiguousarray(bid_units(market)),
+        units=bid_units(market),
         presence=np.array(crowd.presence, np.float64, order="C"),
         size=np.array(crowd.size, np.int64),
         destinations=np.array(crowd.destinations, order="C"),
@@ -80,10 +81,10 @@ def _rules(market: Market) -> kernel.Rules:
     )
 
 
-def _block(market: Market, keys: Keys) -> kernel.Block:
+def _block(market: Market, keys: Keys) -> Block:
     shape = (market.locations, keys.size)
     homes = np.empty(0) if market.crowd.memoryless else market.crowd.homes()
     places = np.tile(homes.astype(np.int32), (keys.size, 1))
-    return kernel.Block(
+    return Block(
         keys, np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape, np.int64), places, np.zeros_like(places)
     )

@@ -37,7 +37,7 @@ class Ledger:
 
 def bid_units(market: Market) -> Floats:
     """[slots, locations]: the whole-number units in a bid of 1. Powers of two, so that converting is exact."""
-    return np.ldexp(1.0, 2 * _HALF_BITS - np.frexp(market.max_bid)[1])
+    return np.ascontiguousarray(np.ldexp(1.0, 2 * _HALF_BITS - np.frexp(market.max_bid)[1]))
 
 
 def cell_means(market: Market, totals: Ints, replications: int) -> tuple[Floats, Floats, Floats]:

@@ -18,7 +18,7 @@ def run_mesa(
 ) -> Ledger:
     """Play replications `first` to `first + count`, counted from 0."""
     ledger = Ledger.blank(market, count)
-    units, required = np.ascontiguousarray(bid_units(market)), np.array(market.required, order="C")
+    units, required = bid_units(market), np.array(market.required, order="C")
     for offset in range(count):
         with naming_participant_errors(market):
             model = MarketModel(market, policy, seed, first + offset)

@@ -1,8 +1,9 @@
 """Price sheets: bids that are known before the campaign starts."""
 
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self, TypeAlias
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,30 +12,45 @@ from simulator.compiler import compiled
 
 
 @dataclass(frozen=True, eq=False)
-class Schedule:
-    """One bid for each cell."""
+class PriceSheet(ABC):
+    bids: Floats
 
-    bids: Floats  # [slots, locations]
-
+    @abstractmethod
     def look_up(self, slot: int, successes: Ints) -> Floats:
-        return np.asarray(self.bids[slot])
+        """Bids that broadcast to the shape of `successes`, [replications, locations]."""
 
-    def capped(self, max_bid: Floats) -> "Schedule":
-        return Schedule(np.minimum(self.bids, max_bid))
+    @abstractmethod
+    def cells(self) -> tuple[Ints, Ints]:
+        """The slot and the location of each of `bids`."""
+
+    def capped(self, max_bid: Floats) -> Self:
+        return replace(self, bids=np.minimum(self.bids, max_bid[self.cells()]))
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """Copies of a policy share their sheet, which never changes."""
         return self
 
 
 @dataclass(frozen=True, eq=False)
-class QuotaSheet:
+class Schedule(PriceSheet):
+    """One bid for each cell: `bids` is [slots, locations]."""
+
+    def look_up(self, slot: int, successes: Ints) -> Floats:
+        return np.asarray(self.bids[slot])
+
+    def cells(self) -> tuple[Ints, Ints]:
+        slots, locations = np.indices(self.bids.shape)
+        return np.asarray(slots), np.asarray(locations)
+
+
+@dataclass(frozen=True, eq=False)
+class QuotaSheet(PriceSheet):
     """One bid for each location and each state from which its quota is still open.
 
     A location's states form a grid [successes so far < quota, failures so far ≤ slots − quota], whose slot is the sum
-    of the two. Off the grid the quota is met or lost, and the bid is 0.
+    of the two. Off the grid the quota is met or lost, and the bid is 0. `bids` holds all grids, flattened and joined.
     """
 
-    bids: Floats  # the grids of all locations, flattened and joined
     quota: Ints  # [locations]
     slots: int
 
@@ -57,18 +73,12 @@ class QuotaSheet:
         return np.add.outer(np.arange(self.quota[location]), np.arange(self.widths[location]))
 
     def look_up(self, slot: int, successes: Ints) -> Floats:
-        """The bids [replications, locations] for `successes` of that shape."""
         return _look_up(self.bids, self.starts, self.quota, self.widths, slot, successes.T.copy()).T
 
-    def capped(self, max_bid: Floats) -> "QuotaSheet":
-        caps = [max_bid[self.grid_slots(location), location].ravel() for location in range(self.quota.size)]
-        return QuotaSheet(np.minimum(self.bids, np.concatenate(caps)), self.quota, self.slots)
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        return self
-
-
-PriceSheet: TypeAlias = Schedule | QuotaSheet
+    def cells(self) -> tuple[Ints, Ints]:
+        locations = np.arange(self.quota.size)
+        slots = np.concatenate([self.grid_slots(location).ravel() for location in range(locations.size)])
+        return slots, np.repeat(locations, np.diff(self.starts))
 
 
 @compiled

@@ -31,7 +31,7 @@ def work_through(points: Iterator[PointWork], workers: Workers, plan_here: bool)
         if not here:
             return task
         task.store(task.function(*task.arguments))
-        return next_task()
+        return next(opened.batches, None)
 
     def supply() -> None:
         while len(under_way) < workers.capacity() and (task := next_task()):

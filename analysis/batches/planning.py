@@ -92,7 +92,9 @@ def plan_point(
         )
     market_note = " ".join(filter(None, notes))
     return Parcel(
-        PointPlan(policies, payment_floor(market), yardstick and yardstick.payment, obstacle, market_note, warning)
+        PointPlan(
+            policies, payment_floor(market), yardstick.payment if yardstick else None, obstacle, market_note, warning
+        )
     )
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import IO
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from analysis.batches.batch import Batch
 from analysis.batches.planning import PolicyPlan
@@ -32,7 +33,7 @@ def join_batches(
 ) -> tuple[Outcome, tuple[Floats, Floats, Floats]]:
     """The outcome and the cells' means. The batches' rows of `replications.csv` go to `rows` on the way."""
     payment, met, successes = np.empty(count), np.empty(count, bool), np.empty(0, np.int64)
-    quotas_met, totals, done = np.zeros(market.locations, np.int64), np.int64(0), 0
+    quotas_met, totals, done = np.zeros(market.locations, np.int64), np.zeros(1, np.int64), 0
     replays = 0 if plan.replays is None else len(plan.replays.payment)
     for path in paths:
         batch = Batch.read(path)
@@ -42,7 +43,7 @@ def join_batches(
         quotas_met, totals = quotas_met + batch.quotas_met, totals + batch.cell_totals
         rows.write(batch.rows.data)
     _check_replays(plan, payment[:replays], successes)
-    bid, success, paid = cell_means(market, np.asarray(totals), count)
+    bid, success, paid = cell_means(market, totals, count)
     in_doubt = np.minimum(*CellSet.of(market).odds(bid)) > 1e-12 if market.crowd.memoryless else True
     stakes = (market.required * bid * in_doubt).max(axis=0)
     return Outcome(payment, met, quotas_met, success.mean(axis=0), stakes), (bid, success, paid)
@@ -55,12 +56,16 @@ def location_payments(paths: list[Path], locations: int, count: int) -> Iterator
         yield from np.concatenate([Batch.read_payments(path, slice(first, first + step)) for path in paths], axis=1)
 
 
+def same_payment(one: ArrayLike, other: ArrayLike) -> Bools:
+    """NumPy may round a policy's own arithmetic differently, in the last digit, for arrays of another shape."""
+    return np.isclose(one, other, rtol=1e-9, atol=0)
+
+
 def _check_replays(plan: PolicyPlan, payment: Floats, successes: Ints) -> None:
     if plan.replays is None:
         return
     replayed, replayed_successes = plan.replays.total_payment(), plan.replays.successes.sum(axis=1)
-    # NumPy may round a policy's own arithmetic differently in the last digit for arrays of another shape.
-    differs = ~np.isclose(payment, replayed, rtol=1e-9, atol=0) | (successes != replayed_successes)
+    differs = ~same_payment(payment, replayed) | (successes != replayed_successes)
     for first in np.flatnonzero(differs):
         raise RunError(
             f"The engines disagree on replication {first + 1} of policy {plan.name}: fast paid {payment[first]:.10g} "

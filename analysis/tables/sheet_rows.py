@@ -16,7 +16,7 @@ _MOST_ROWS_WITH_CLOSED_STATES = 500_000
 def sheet_rows(prefix: str, market: Market, sheet: PriceSheet) -> Iterator[str]:
     """The text of one slot at a time."""
     names = [csv_cell(name) for name in market.location_names]
-    if isinstance(sheet, Schedule):
+    if not isinstance(sheet, QuotaSheet):
         for slot, bids in enumerate(sheet.bids, 1):
             yield "".join(f"{prefix}{slot},{name},,{bid!r}\n" for name, bid in zip(names, bids.tolist(), strict=True))
         return

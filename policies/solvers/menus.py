@@ -99,7 +99,7 @@ def _refine(cells: CellSet, points: int, negligible: float) -> tuple[Floats, Flo
     total = max(points, table.shape[2] + _FEWEST_POINTS // 2)
     rounds = np.geomspace(table.shape[2], total, 6).round().astype(int)
     for extra in np.diff(rounds):
-        more = _evaluate(cells, _spread(table[0], _coarseness(*table[1:], negligible), extra))
+        more = _evaluate(cells, _spread(table[0], _coarseness(table[1], table[2], table[3], negligible), extra))
         table = np.concatenate([table, more], axis=2)
         table = np.take_along_axis(table, np.argsort(table[0], axis=1, kind="stable")[np.newaxis], axis=2)
     return table[1], table[2], table[3]
@@ -128,7 +128,8 @@ def _coarseness(bid: Floats, success: Floats, failure: Floats, negligible: float
     """For each gap between neighbours, roughly the share of the cell's cost that is at stake inside it."""
     bid_step = np.diff(np.log(np.maximum(bid, 1e-300)), axis=1)
     log_odds = np.log(np.maximum(success, 1e-12)) - np.log(np.maximum(failure, negligible))
-    return np.clip(np.minimum(bid_step, 3 * np.diff(log_odds, axis=1)), 0, 3) * np.sqrt(success[:, 1:])
+    dearer = np.clip(np.minimum(bid_step, 3 * np.diff(log_odds, axis=1)), 0, 3) * np.sqrt(success[:, 1:])
+    return np.asarray(dearer + 0.5 * np.abs(np.diff(success, axis=1)))  # cost also grows with the chance of paying
 
 
 @compiled

@@ -18,6 +18,7 @@ from simulator.compiler import compiled
 
 _CLOSE_ENOUGH = 1e-4  # of the cost
 _MOST_BRANCHES = 300
+_FEW_STATES = 50
 _STATES_IN_BRANCHES = 20_000
 
 
@@ -63,7 +64,7 @@ class QuotaProgram:
             return np.zeros(self.top.shape)
         best = self._relax(self.bottom, self.top, self.typical_penalty)
         if best is None:
-            return self.menu.bid[self.state_kinds, self.top]
+            return np.asarray(self.menu.bid[self.state_kinds, -1])
         order = count()
         queue = [(best.bound, next(order), best)]
         for _ in range(min(_MOST_BRANCHES, 2 + _STATES_IN_BRANCHES // self.top.size)):
@@ -107,14 +108,20 @@ class QuotaProgram:
         return _Node(low, high, bound, bracket[1], solution, pivot, jump > 1)
 
     def _spend_slack(self, node: _Node) -> Floats:
-        """Lower the pivot's bid to just keep the risk. Cost and risk are linear in that state's own cost and odds."""
-        menu, now, pivot = self.menu, node.solution, node.pivot
-        bids, kind, point = menu.bid[self.state_kinds, now.choice], self.state_kinds[pivot], now.choice[pivot]
-        lower = self._play(_with(now.choice, pivot, max(point - 1, 0)))
-        if lower.miss > self.risk and lower.cost < now.cost:
-            share = (self.risk - now.miss) / (lower.miss - now.miss) * (1 - 1e-6)
-            failure = menu.failure[kind, point] + share * (menu.failure[kind, point - 1] - menu.failure[kind, point])
-            bids[pivot] = min(bids[pivot], menu.least_bid(kind, failure))
+        """Lower one bid, between the menu's points, to just keep the risk. Risk is linear in that state's odds."""
+        menu, now = self.menu, node.solution
+        bids: Floats = menu.bid[self.state_kinds, now.choice]
+        offers: list[tuple[float, float, int, int]] = []
+        for won, failed in np.ndindex(bids.shape) if bids.size <= _FEW_STATES else [node.pivot]:
+            lower = self._play(_with(now.choice, (won, failed), max(int(now.choice[won, failed]) - 1, 0)))
+            if lower.miss > self.risk and lower.cost < now.cost:
+                share = (self.risk - now.miss) / (lower.miss - now.miss) * (1 - 1e-6)
+                offers.append((share * (now.cost - lower.cost), share, won, failed))
+        if offers:
+            _, share, won, failed = max(offers)
+            kind, point = int(self.state_kinds[won, failed]), int(now.choice[won, failed])
+            failure = float((1 - share) * menu.failure[kind, point] + share * menu.failure[kind, point - 1])
+            bids[won, failed] = np.minimum(bids[won, failed], menu.least_bid(kind, failure))
         return bids
 
     def _penalties(self, low: Ints, high: Ints, start: float, tolerance: float) -> tuple[float, float] | None:

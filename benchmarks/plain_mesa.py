@@ -1,0 +1,75 @@
+"""The baseline: the market as one would write it in plain Mesa, with Python's generator and nothing recorded."""
+
+from itertools import accumulate
+
+import mesa
+
+from simulator.market import Market
+
+
+class Person(mesa.Agent):
+    """One `random()` per decision."""
+
+    def __init__(self, model: mesa.Model, location: int) -> None:
+        super().__init__(model)
+        self.location = location
+
+    def step(self) -> None:
+        if self.random.random() < self.model.chances[self.location]:
+            self.model.willing[self.location].append(self)
+
+
+class RestlessPerson(Person):
+    """Follows all the rules of a crowd with memory."""
+
+    def __init__(self, model: mesa.Model, location: int) -> None:
+        super().__init__(model, location)
+        self.lifelong = self.random.random()
+        self.back_at = 0.0
+
+    def step(self) -> None:
+        model, crowd = self.model, self.model.crowd
+        if model.slot and self.random.random() < crowd.roaming:
+            self.location = self.random.choices(model.places, cum_weights=model.weights)[0]
+        if self.back_at > model.slot or self.random.random() >= model.presence[self.location]:
+            return
+        source = self.random.random()
+        if source < crowd.herding:
+            draw = model.shared[self.location]
+        else:
+            draw = self.lifelong if source < crowd.herding + crowd.habit else self.random.random()
+        if draw < model.chances[self.location]:
+            model.willing[self.location].append(self)
+
+
+class PlainMarket(mesa.Model):
+    def __init__(self, market: Market, bids: list[list[float]], chances: list[list[float]], seed: int) -> None:
+        super().__init__(rng=seed)
+        self.market, self.crowd, self.bids, self.all_chances = market, market.crowd, bids, chances
+        self.places, self.weights = range(market.locations), list(accumulate(market.crowd.size.tolist()))
+        self.slot, self.paid = 0, 0.0
+        for location in market.crowd.homes().tolist():
+            (Person if self.crowd.memoryless else RestlessPerson)(self, location)
+
+    def step(self) -> None:
+        self.chances = self.all_chances[self.slot]
+        self.willing: list[list[Person]] = [[] for _ in self.places]
+        if not self.crowd.memoryless:
+            self.presence = self.crowd.presence[self.slot].tolist()
+            self.shared = [self.random.random() for _ in self.places]
+        self.agents.do("step")
+        for place, required in enumerate(self.market.required[self.slot].tolist()):
+            hires = required if len(self.willing[place]) >= required else 0
+            self.paid += hires * self.bids[self.slot][place]
+            if not self.crowd.memoryless:
+                self._hire(self.willing[place], hires)
+        self.slot += 1
+        self.running = self.slot < self.market.slots
+
+    def _hire(self, willing: list[Person], hires: int) -> None:
+        hired = set(self.random.sample(willing, hires))
+        for person in willing:
+            if person in hired:
+                person.back_at = self.slot + 1 + self.crowd.rest
+            elif self.random.random() < self.crowd.dropout:
+                person.back_at = float("inf")

@@ -1,0 +1,166 @@
+"""Speed and memory, as ratios within one run. Run `python benchmarks/speed.py [SECTION]...` on an idle machine."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from plain_mesa import PlainMarket
+
+from analysis import run_scenario
+from policies import BUILT_IN, exact_figures
+from policies.solvers.menus import menu_for
+from scenarios import Scenario, load_scenario
+from simulator import Market
+
+HERE = Path(__file__).parent
+REFERENCE = HERE.parent / "tests" / "reference"
+CATCH_UP = f"{HERE / 'catch_up.py'}:CatchUp"
+REPEATS = 3
+
+
+def seconds(work: Callable[[], object], repeats: int = REPEATS) -> float:
+    """The best of a few tries: whatever else the machine does can only add time."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def scenario(name: str, policy: str, count: int, engine: str = "fast", **keys: Any) -> Scenario:
+    overrides = {key.replace("__", "."): value for key, value in keys.items()}
+    return load_scenario(REFERENCE / f"{name}.toml", overrides, policies=[policy], replications=count, engine=engine)
+
+
+def run_seconds(loaded: Scenario, workers: int = 1, repeats: int = REPEATS) -> float:
+    """A whole run: planning, simulating, storing the batches and writing every table."""
+    with tempfile.TemporaryDirectory() as folder:
+        return seconds(lambda: run_scenario(loaded, folder, workers=workers, report=False), repeats)
+
+
+def plain_seconds(name: str) -> float:
+    """Per replication, at the bids of `optimal`."""
+    point = scenario(name, "optimal", 0).point()
+    bids = point.policy("optimal").planned_sheet.bids
+    lists, count = (bids.tolist(), point.market.curve.accept(bids).tolist()), 100
+    each = seconds(lambda: [PlainMarket(point.market, *lists, seed).run_model() for seed in range(count)]) / count
+    print(
+        f"Plain Mesa on {name}: {each / point.market.slots / point.market.crowd.participants * 1e9:.0f} ns a decision"
+    )
+    return each
+
+
+def show(label: str, figure: float, unit: str, target: str) -> None:
+    print(f"  {label:<46}{figure:>9,.{0 if figure >= 100 else 2}f} {unit:<18}{target}", flush=True)
+
+
+def engines() -> None:
+    rows = {
+        "deep-soft": [
+            ("A fixed schedule on fast", "optimal", 500_000, "fast", "200"),
+            ("A policy that reads view, on fast", CATCH_UP, 300_000, "fast", "100"),
+            ("adaptive on fast", "adaptive", 300_000, "fast", "100"),
+            ("Our mesa engine", "optimal", 400, "mesa", "0.33"),
+        ],
+        "restless-soft": [("A crowd with memory on fast", "optimal", 30_000, "fast", "100")],
+    }
+    for name, work in rows.items():
+        baseline = plain_seconds(name)
+        for label, policy, count, engine, target in work:
+            each = run_seconds(scenario(name, policy, count, engine)) / count
+            show(label, baseline / each, "× plain Mesa", f"at least {target}")
+
+
+def workers() -> None:
+    print("Four sweep points of 2,000,000 replications of deep-soft")
+    job = scenario("deep-soft", "optimal", 2_000_000, sweep={"guarantee.beta": [0.93, 0.95, 0.97, 0.99]})
+    show("Two workers", run_seconds(job, 1, 1) / run_seconds(job, 2, 1), "× one worker", "at least 1.7")
+
+
+def _large_market(guarantee: dict[str, Any], **crowd: Any) -> Market:
+    rank = np.arange(100) % 6 + 1
+    keys = {
+        "campaign": {"slots": 168, "locations": 100, "required": {"random": [1, rank**2]}},
+        "guarantee": guarantee,
+        "response.max_bid": rank,
+        "crowd": {"size": 2 * rank**2, **crowd},
+    }
+    return load_scenario(REFERENCE / "deep-soft.toml", keys).point().market
+
+
+def _plan_seconds(policy: str, market: Market) -> float:
+    return seconds(lambda: (menu_for.cache_clear(), BUILT_IN[policy](market)))
+
+
+def planning() -> None:
+    import cvxpy
+
+    hard, soft = {"kind": "hard", "epsilon": 0.04}, {"alpha": {"random": [0.75, 1]}}
+    market = _large_market(hard, herding=1)
+    weights, optimum = (market.required * market.max_bid).ravel(), []
+
+    def solve() -> None:
+        chances = cvxpy.Variable(weights.size)
+        limits = [chances >= 0, chances <= 1, cvxpy.sum(1 - chances) <= 0.04]
+        optimum.append(cvxpy.Problem(cvxpy.Minimize(weights @ cvxpy.power(chances, 4)), limits).solve(cvxpy.CLARABEL))
+
+    yardstick = seconds(solve)
+    ours = exact_figures(market, BUILT_IN["hard"](market)).payment
+    print(
+        f"CVXPY with Clarabel on PA2, 168 × 100: {yardstick:.2f} s; optima differ by {abs(optimum[0] / ours - 1):.0e}"
+    )
+    show("Planning hard", yardstick / _plan_seconds("hard", market), "× as fast", "at least 300")
+    uneven = {"presence": {"random": [0.7, 1]}, "herding": 0.2}
+    for label, crowd in (("", {}), (", all cells unlike", uneven)):
+        for policy, guarantee in (("optimal", hard), ("optimal", soft), ("adaptive", soft)):
+            large = _large_market(guarantee, **crowd)
+            title = f"Planning {policy} ({large.guarantee.kind}{label})"
+            show(title, _plan_seconds(policy, large) / yardstick, "× CVXPY's time", "at most 10")
+
+
+def scaling() -> None:
+    print("Ten times as much of deep-soft")
+    sizes, even = np.array([2, 8, 18, 32, 50, 72]), {"campaign__required": {"random": [1, [1, 4, 9, 16, 25, 36]]}}
+    base = run_seconds(scenario("deep-soft", "uniform", 100_000, **even))
+    larger = {
+        "Replications": scenario("deep-soft", "uniform", 1_000_000, **even),
+        "Participants": scenario("deep-soft", "uniform", 100_000, crowd__size=10 * sizes, **even),
+        "Slots": scenario("deep-soft", "uniform", 100_000, campaign__slots=700, **even),
+    }
+    for label, loaded in larger.items():
+        show(label, run_seconds(loaded) / base, "× the time", "at most about 10")
+
+
+def memory() -> None:
+    print("The command on deep-soft, with its default policies and the report")
+    for count in (100_000, 1_000_000):
+        with tempfile.TemporaryDirectory() as folder:
+            words = [HERE.parent / "run.py", REFERENCE / "deep-soft.toml", f"--replications={count}", "--out", folder]
+            # A new process starts from the peak of the one that forked it, so a small one stands between.
+            meter = (
+                "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
+                "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+            )
+            peak = int(subprocess.check_output([sys.executable, "-c", meter, sys.executable, *words]))
+        megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
+        show(f"Largest process, {count:,} replications", megabytes, "MB", "under 500")
+
+
+def main() -> None:
+    sections = {section.__name__: section for section in (engines, planning, scaling, workers, memory)}
+    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+    for name in sys.argv[1:] or sections:
+        if cores:
+            os.sched_setaffinity(0, cores if name in ("workers", "memory") else {min(cores)})
+        sections[name]()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,88 @@
+"""The plans that `tuned` chooses among: memoryless optima for a corrected crowd, each with a dial per location."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.special import expit, logit
+
+from policies.adaptive import cheapest_quota_sheet
+from policies.optimal import cheapest_schedule
+from policies.tuning.trials import Trials
+from simulator.arrays import Floats, Ints
+from simulator.guarantees import HardGuarantee
+from simulator.market import Crowd, Market
+from simulator.sheets import PriceSheet, QuotaSheet, Schedule
+
+# At this setting of a dial every bid that is not 0 is at the top of its curve, and at the opposite one near 0.
+FULL_TURN = 16.0
+CORRECTIONS = 2
+# Memory makes bad luck last. Plans made for a smaller risk allow for that, and the dial takes back what is too much.
+_RISK_FACTORS = (1.0, 1e-2, 1e-5)
+CANDIDATES = len(_RISK_FACTORS) + 1
+_MENU_POINTS = 256
+_NEIGHBOURING_SLOTS = 3.0
+
+
+def candidates(trials: Trials, pilot_size: int, adaptive: bool) -> list[PriceSheet]:
+    market = trials.market
+    plan = cheapest_quota_sheet if adaptive else cheapest_schedule
+    twin = market
+    for _ in range(CORRECTIONS):
+        twin = _corrected(trials, plan(_with_risk(twin, _RISK_FACTORS[1]), _MENU_POINTS), pilot_size)
+    sheets: list[PriceSheet] = [plan(_with_risk(twin, factor), _MENU_POINTS) for factor in _RISK_FACTORS]
+    if market.guarantee.kind == "soft":
+        # This one gives up no slot, so that its dial reaches all that the highest bids can do.
+        every_slot = cheapest_schedule(replace(twin, guarantee=HardGuarantee(0.5)), _MENU_POINTS)
+        sheets.append(_until_quota(every_slot, market) if adaptive else every_slot)
+    return sheets
+
+
+def dialled(sheet: PriceSheet, market: Market, dials: Floats) -> PriceSheet:
+    """Add each location's dial to the log-odds of where its bids stand between the lowest and highest acceptance."""
+    curve = market.curve[sheet.cells()]
+    lowest, highest = curve.lowest(), curve.highest()
+    share = (curve.accept(sheet.bids) - lowest) / np.maximum(highest - lowest, 1e-300)
+    turn = np.broadcast_to(dials, market.locations)[sheet.cells()[1]]
+    share = np.where(turn >= FULL_TURN, 1.0, expit(logit(np.clip(share, 0, 1 - 1e-6)) + turn))
+    return replace(sheet, bids=np.where(sheet.bids > 0, curve.bid_for(lowest + share * (highest - lowest)), 0.0))
+
+
+def spliced(sheets: list[PriceSheet], market: Market, chosen: Ints) -> PriceSheet:
+    """Each location's bids from the sheet chosen for it."""
+    source = np.broadcast_to(chosen, market.locations)[sheets[0].cells()[1]]
+    return replace(sheets[0], bids=np.choose(source, [sheet.bids for sheet in sheets]))
+
+
+def _corrected(trials: Trials, sheet: PriceSheet, pilot_size: int) -> Market:
+    """The memoryless market in which as many accept, cell by cell, as did under this sheet in the real one."""
+    market = trials.market
+    chances, accepted = np.zeros(market.required.shape), np.zeros(market.required.shape)
+
+    def observe(slot: int, slot_chances: Floats, slot_accepted: Ints) -> None:
+        chances[slot] += slot_chances.sum(axis=1)
+        accepted[slot] += slot_accepted.sum(axis=1)
+
+    trials.run(sheet, trials.fresh(pilot_size), observe)
+    presence, size = market.crowd.presence, market.crowd.size
+    exposure = chances * presence
+    # A cell with low bids says little about its pool of people, so each leans on the slots around it.
+    nearby_accepted, nearby_exposure = (gaussian_filter1d(a, _NEIGHBOURING_SLOTS, axis=0) for a in (accepted, exposure))
+    nearby = (nearby_accepted + 1e-6 * size) / (nearby_exposure + 1e-6)
+    lean = 0.02 * pilot_size * presence.mean() + 1e-6
+    reachable = presence * (accepted + lean * nearby) / (exposure + lean)
+    size = np.maximum(size, np.ceil(reachable.max(axis=0))).astype(np.int64)
+    return replace(market, crowd=Crowd(size, reachable / np.maximum(size, 1), market.crowd.herding))
+
+
+def _with_risk(market: Market, factor: float) -> Market:
+    guarantee = market.guarantee
+    risk = (1 - guarantee.target) * factor
+    if isinstance(guarantee, HardGuarantee):
+        return replace(market, guarantee=HardGuarantee(risk))
+    return replace(market, guarantee=replace(guarantee, beta=1 - risk))
+
+
+def _until_quota(schedule: Schedule, market: Market) -> QuotaSheet:
+    sheet = QuotaSheet.blank(market.quota, market.slots)
+    return replace(sheet, bids=schedule.bids[sheet.cells()])

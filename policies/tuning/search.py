@@ -1,0 +1,121 @@
+"""Choose a plan and set its dials so that the guarantee is just met, then confirm that on fresh replications."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import betaincinv, ndtri
+
+from policies.tuning import family
+from policies.tuning.trials import Trial, Trials
+from simulator.arrays import Bools, Floats
+from simulator.engines import seconds_per_replication
+from simulator.market import Market
+from simulator.sheets import PriceSheet
+
+# At effort 1 a confirmation is long enough to expect this many misses, which tells the risk to about 3%.
+_MISSES = 1000
+_MOST_REPLICATIONS = 2_000_000
+_DEFAULT_SECONDS = 60
+_SCREENING_SHARE = 1 / 20
+_SCREENING_STEPS = 14
+_CONFIRMATIONS = 4
+# Every confirmation is another chance to be lucky, so they share the 2.5%.
+_TAIL = 0.025 / _CONFIRMATIONS
+# All the replications of a search, in confirmations.
+_TYPICAL_WORK = 2.25 + _SCREENING_SHARE * (family.CORRECTIONS + 5 * family.CANDIDATES)
+
+
+@dataclass(frozen=True)
+class Tuning:
+    sheet: PriceSheet
+    confirmed: Bools  # by promise
+    lower_bounds: Floats  # on each promise's robustness
+    replications: int
+
+
+@dataclass(frozen=True)
+class _Screening:
+    """By promise: where a plan's dial meets the goal, or comes closest, and what it costs there."""
+
+    dials: Floats
+    reach: Floats  # how far the dial moves the risk by one unit of its probit; 0 where the goal was not crossed
+    cost: Floats
+    excess: Floats  # the probit of the risk above that of the goal; 0 where it is met
+
+
+def tune(market: Market, seed: int, effort: float | None, adaptive: bool) -> Tuning:
+    risk = 1 - market.guarantee.target
+    count = _confirmation_size(market, risk, effort)
+    trials = Trials(market, seed, int(count * _TYPICAL_WORK))
+    # Aim far enough below the risk that all promises are likely to pass, despite the errors of aiming and confirming.
+    deviations = -ndtri(_TAIL) - math.sqrt(2) * ndtri(0.1 / trials.promises)
+    goal = float(ndtri(risk / (1 + deviations * math.sqrt((1 - risk) / (risk * count)))))
+
+    screening_size = min(count, max(int(count * _SCREENING_SHARE), math.ceil(10 / risk)))
+    sheets = family.candidates(trials, min(screening_size, 1000), adaptive)
+    common = trials.fresh(screening_size)
+    screenings = [_screen(trials, sheet, common, goal) for sheet in sheets]
+    table = np.array([[each.dials, each.reach, each.cost, each.excess] for each in screenings])
+    chosen = np.lexsort((table[:, 2], table[:, 3]), axis=0)[0]
+    dials, reach, _, _ = table[chosen, :, np.arange(trials.promises)].T
+    return _confirm(trials, family.spliced(sheets, market, chosen), dials, reach, goal, count)
+
+
+def _confirmation_size(market: Market, risk: float, effort: float | None) -> int:
+    if effort is None:
+        seconds = _TYPICAL_WORK * _MISSES / risk * seconds_per_replication(market, "auto")
+        effort = float(np.clip(_DEFAULT_SECONDS / seconds, 0.05, 1.0))
+    return math.ceil(min(effort * _MISSES / risk, _MOST_REPLICATIONS * max(effort, 1.0)))
+
+
+def _screen(trials: Trials, sheet: PriceSheet, replications: range, goal: float) -> _Screening:
+    """Bracket the goal for all promises at once, on the same replications throughout."""
+    market, promises = trials.market, trials.promises
+    # Rows: the dial, the excess and the cost. `short` misses the goal and `ample` meets it.
+    short, ample = np.full((3, promises), np.nan), np.full((3, promises), np.nan)
+    closest = np.full((3, promises), np.inf)
+    dials, step = np.zeros(promises), 0.4 / math.sqrt(1 + market.required.mean())
+    for _ in range(_SCREENING_STEPS):
+        trial = trials.run(family.dialled(sheet, market, dials), replications)
+        seen = np.array([dials, _probit(trial) - goal, trial.cost])
+        meets = (seen[1] <= 0) | (trial.misses == 0)
+        short, ample = np.where(meets, short, seen), np.where(meets, seen, ample)
+        closest = np.where(seen[1] < closest[1], seen, closest)
+        crossed = ~np.isnan(short[0] + ample[0])
+        settled = np.where(crossed, short[1] - ample[1] < 1.0, np.abs(dials) >= family.FULL_TURN)
+        if settled.all():
+            break
+        onward = np.clip(dials + np.where(meets, -step, step), -family.FULL_TURN, family.FULL_TURN)
+        dials = np.where(settled, dials, np.where(crossed, (short[0] + ample[0]) / 2, onward))
+        step *= 2
+    fall = np.maximum(short[1] - ample[1], 0.3)
+    between = short + (ample - short) * np.minimum(short[1] / np.maximum(short[1] - ample[1], 1e-9), 1.0)
+    found = np.where(crossed, between, np.where(np.isnan(ample[0]), closest, ample))
+    reach = np.where(crossed, np.abs(ample[0] - short[0]) / fall, 0.0)
+    return _Screening(found[0], reach, found[2], np.where(np.isnan(ample[0]), closest[1], 0.0))
+
+
+def _confirm(trials: Trials, sheet: PriceSheet, dials: Floats, reach: Floats, goal: float, count: int) -> Tuning:
+    """Newton steps on fresh replications: two to aim, and one after each confirmation that fails or overshoots."""
+    market, results = trials.market, []
+    for number, size in enumerate([count // 4 + 1, count, *[count] * _CONFIRMATIONS]):
+        plan = family.dialled(sheet, market, dials)
+        trial = trials.run(plan, trials.fresh(size))
+        excess, confirming = _probit(trial) - goal, number >= 2
+        if confirming:
+            kept = size - trial.misses
+            bounds = np.where(kept > 0, betaincinv(np.maximum(kept, 1), trial.misses + 1, _TAIL), 0.0)
+            passed = bounds >= market.guarantee.target
+            results.append(((~passed).sum(), trial.cost.sum(), Tuning(plan, passed, bounds, size)))
+            overshoots = (excess < -0.2) & (trial.misses + 10 < size * (1 - market.guarantee.target) / 2)
+            excess = np.where(~passed, np.maximum(excess, 0.05), np.where(overshoots, excess, 0.0))
+            if not (excess * reach).any():
+                break
+        dials = dials + reach * np.clip(excess, -1.0, 1.0) * (0.8 if number > 1 else 1.0)
+    return min(results, key=lambda result: result[:2])[2]
+
+
+def _probit(trial: Trial) -> Floats:
+    """The risk on a scale on which it falls about evenly as a dial rises."""
+    return np.asarray(ndtri((trial.misses + 0.5) / (trial.replications + 1)))
