@@ -1,0 +1,167 @@
+"""Heat maps: bids and successes over slots and locations, and price sheets by the state of the quota."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize, PowerNorm
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+
+from analysis.report.canvas import (
+    WIDTH,
+    Drawing,
+    evenly,
+    fitted,
+    fitted_labels,
+    label_margin,
+    marker_style,
+    number_ticks,
+    panels,
+)
+from analysis.report.digests import CellMap, Cells, Sheet, by_spare, slot_step
+from analysis.report.study import Study
+from simulator.arrays import Floats
+
+_MOST_POLICIES = 8
+_BAR_MARGIN = 1.2
+_BID_COLOURS = sns.color_palette("mako_r", as_cmap=True)
+
+
+def bid_maps(study: Study, cells: Cells, sheets: Mapping[str, Sheet]) -> Drawing | None:
+    maps: Mapping[str, CellMap] = cells.bids or {name: each.schedule for name, each in sheets.items() if each.schedule}
+    ranking = [name for name in dict.fromkeys([study.featured["policy"], *study.table["policy"]]) if name in maps]
+    if not ranking:
+        return None
+    shown, columns = ranking[:_MOST_POLICIES], min(2, len(ranking))
+    height = min(1.5, max(0.65, 0.16 * study.point["locations"]))
+    figure, axes = _map_panels(study, "Bids over slots and locations", height, len(shown), columns)
+    norm = _bid_norm(max(float(np.nanmax(maps[name].mean)) for name in shown))
+    for panel, name, label in zip(axes, shown, fitted_labels(shown, 1.7), strict=True):
+        image = _paint_cells(panel, study, maps[name].mean, norm, _BID_COLOURS)
+        lift = 1 + 0.11 / height
+        panel.plot(0.02, lift, transform=panel.transAxes, clip_on=False, **marker_style(study.marks[name], size=6))
+        panel.text(0.06 if columns > 1 else 0.04, lift, label, transform=panel.transAxes, va="center", weight="bold")
+    _colour_bar(figure, axes, image, "Mean bid" if cells.bids else "Bid")
+    caption = "The mean bid in each cell" if cells.bids else "The bid in each cell, for policies with a fixed schedule"
+    caption += ", on one colour scale that stretches the low bids."
+    if maps[shown[0]].is_pooled:
+        caption += " Neighbouring cells are averaged."
+    if len(shown) < len(ranking):
+        caption += f" These are the best {len(shown)} of {len(ranking)} policies."
+    return Drawing("bids", figure, caption)
+
+
+def failure_map(study: Study, cells: Cells) -> Drawing | None:
+    if cells.success is None or cells.weakest is None or cells.weakest.empty:
+        return None
+    height = min(3.0, max(1.1, 0.22 * study.point["locations"]))
+    figure, axes = _map_panels(study, f"Where cells fail under {study.featured['policy']}", height, 1, 1)
+    failures = 100 * (1 - cells.success.lowest)
+    norm = Normalize(0, float(np.nanmax(failures)))
+    image = _paint_cells(axes[0], study, failures, norm, sns.color_palette("rocket_r", as_cmap=True))
+    _colour_bar(figure, axes, image, "Failures (%)")
+    caption = f"The share of the {study.replications:,} simulated campaigns in which a cell failed."
+    if cells.success.is_pooled:
+        caption += " Each patch shows the worst of several neighbouring cells."
+    return Drawing("cell-failures", figure, caption)
+
+
+def quota_sheets(study: Study, sheets: Mapping[str, Sheet]) -> list[Drawing]:
+    """One figure for each policy whose bids depend on the successes still needed."""
+    names = [name for name, sheet in sheets.items() if sheet.schedule is None and not sheet.excerpt.empty]
+    return [
+        _quota_sheet(study, name, sheets[name], "price-sheet" + (f"-{number}" if number > 1 else ""))
+        for number, name in enumerate(names, 1)
+    ]
+
+
+def _quota_sheet(study: Study, policy: str, sheet: Sheet, file_name: str) -> Drawing:
+    slots, step = study.point["slots"], slot_step(study.point["slots"])
+    locations = [states for _, states in sheet.excerpt.groupby("place")]
+    columns = min(2, len(locations))
+    figure, axes = panels(
+        f"The price sheet of {policy}",
+        study.label,
+        1.35,
+        count=len(locations),
+        columns=columns,
+        left=0.75,
+        right=_BAR_MARGIN,
+        top=0.2,
+        gaps=(0.75, 0.8),
+    )
+    norm = _bid_norm(float(sheet.excerpt["bid"].max()))
+    for panel, location in zip(axes, locations, strict=True):
+        states, use_spare = by_spare(location, slots)
+        lowest, highest = (0 if use_spare else 1), int(states["level"].max())
+        grid = np.full((highest - lowest + 1, (slots - 1) // step + 1), np.nan)
+        grid[states["level"] - lowest, (states["slot"] - 1) // step] = states["bid"]
+        extent = (0.5, grid.shape[1] * step + 0.5, lowest - 0.5, highest + 0.5)
+        image = panel.imshow(
+            grid, _BID_COLOURS, norm, aspect="auto", interpolation="nearest", origin="lower", extent=extent
+        )
+        panel.set(xlabel="Slot", ylabel="Slots to spare" if use_spare else "Successes needed", xlim=(0.5, slots + 0.5))
+        panel.set_title(fitted(states["location"].iloc[0], 2.2), weight="bold")
+        panel.grid(False)
+        number_ticks(panel.xaxis, 4, whole=True)
+        number_ticks(panel.yaxis, 4, whole=True)
+    _colour_bar(figure, axes, image, "Bid")
+    caption = (
+        "The bid in each slot, by how the location is doing. Slots to spare are the slots left, this one included, "
+        "less the successes still needed. White states cannot occur, or have met the quota."
+    )
+    if len(locations) < study.point["locations"]:
+        caption += f" These are {len(locations)} of the {study.point['locations']:,} locations."
+    if step > 1:
+        caption += f" One slot in {step} is drawn."
+    return Drawing(file_name, figure, caption)
+
+
+def _bid_norm(highest: float) -> Normalize:
+    """Good policies bid a small part of the highest bid, and would all be one pale shade on an even scale."""
+    return PowerNorm(0.5, 0, highest or 1.0)
+
+
+def _map_panels(study: Study, title: str, height: float, count: int, columns: int) -> tuple[Figure, list[Axes]]:
+    places = evenly(study.point["locations"], int(height / 0.155))
+    if len(places) < study.point["locations"]:  # unevenly rounded ticks need more room
+        places = evenly(study.point["locations"], int(height / 0.26))
+    names = fitted_labels(study.locations["location"].iloc[places], 1.3)
+    figure, axes = panels(
+        title,
+        study.label,
+        height,
+        count=count,
+        columns=columns,
+        left=label_margin(names),
+        right=_BAR_MARGIN,
+        top=0.15,
+        gaps=(0.3, 0.36),
+    )
+    for number, panel in enumerate(axes):
+        panel.grid(False)
+        panel.set(xticks=[], yticks=[])
+        if number % columns == 0:
+            panel.set_yticks(places, names, size=8)
+            panel.set_ylabel("Location")
+        if number >= count - columns:
+            number_ticks(panel.xaxis, 8 // columns, whole=True)
+            panel.set_xlabel("Slot")
+    return figure, axes
+
+
+def _paint_cells(axes: Axes, study: Study, values: Floats, norm: Normalize, colours: str) -> AxesImage:
+    extent = (0.5, study.point["slots"] + 0.5, study.point["locations"] - 0.5, -0.5)
+    image = axes.imshow(values, colours, norm, aspect="auto", interpolation="nearest", extent=extent)
+    axes.set_autoscale_on(False)
+    return image
+
+
+def _colour_bar(figure: Figure, axes: list[Axes], image: AxesImage, label: str) -> None:
+    top, bottom = axes[0].get_position().y1, axes[-1].get_position().y0
+    height = min(top - bottom, 2.4 / figure.get_figheight())
+    bar = figure.add_axes((1 - (_BAR_MARGIN - 0.2) / WIDTH, top - height, 0.12 / WIDTH, height))
+    figure.colorbar(image, cax=bar, label=label).outline.set_visible(False)
+    number_ticks(bar.yaxis, 4 if height * figure.get_figheight() > 1 else 2)

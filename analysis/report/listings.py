@@ -1,0 +1,224 @@
+"""The page's tables, as text."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from analysis.report.answer import payment_interval, robustness_interval
+from analysis.report.canvas import evenly
+from analysis.report.digests import Cells, Sheet, by_spare
+from analysis.report.study import FEWEST_FOR_P95, Study, robustness_text
+from analysis.wording import ABSENT, money, percent
+
+_WEAKEST_LOCATIONS = 12
+_MOST_POINTS = 60
+
+
+@dataclass(frozen=True)
+class Entry:
+    text: str
+    small: str = ""  # a second line
+    kind: str = "number"  # or "name", "policy", or a verdict
+
+
+@dataclass(frozen=True)
+class Listing:
+    headers: list[Entry]
+    rows: list[Sequence[Entry]]
+    caption: str = ""
+
+
+def _listing(columns: Mapping[str, list[Entry]], caption: str = "") -> Listing:
+    """Without the columns that are empty throughout."""
+    kept = {header: cells for header, cells in columns.items() if any(cell.text != ABSENT for cell in cells)}
+    headers = [Entry(header, kind="number" if cells[0].kind == "number" else "name") for header, cells in kept.items()]
+    return Listing(headers, list(zip(*kept.values(), strict=True)), caption)
+
+
+def _measures(study: Study, rows: Sequence[Mapping[Any, Any]]) -> dict[str, list[Entry]]:
+    def small(interval: str) -> str:
+        return "" if interval == ABSENT else interval
+
+    has_p95 = study.replications >= FEWEST_FOR_P95
+    return {
+        "Mean payment": [
+            Entry(
+                _starred(money(row["expected"]), row["exact_payment"]),
+                small(payment_interval(row["payment_low"], row["payment_high"])),
+            )
+            for row in rows
+        ],
+        "Bad campaign": [Entry(money(row["payment_p95"]) if has_p95 else ABSENT) for row in rows],
+        "Saving": [Entry(percent(row.get("saving", math.nan)).replace("-0.0%", "0.0%")) for row in rows],
+        "Coverage": [Entry(percent(row["coverage"])) for row in rows],
+        "Robustness": [
+            Entry(
+                _starred(study.robustness(row["sure"]), row["exact_robustness"]),
+                small(robustness_interval(row["robustness_low"], row["robustness_high"], study.target)),
+            )
+            for row in rows
+        ],
+    }
+
+
+def _starred(text: str, exact: float) -> str:
+    return f"{text}*" if math.isnan(exact) and text != ABSENT else text
+
+
+def _provenance(rows: pd.DataFrame) -> str:
+    if rows["exact_payment"].notna().all():
+        return "Payment and robustness are exact."
+    return "* Simulated. Payment and robustness without a star are exact." if rows["expected"].notna().any() else ""
+
+
+def comparison(study: Study) -> Listing:
+    rows = study.table.to_dict("records")
+    columns = {"Policy": [Entry(row["policy"], kind="policy") for row in rows], **_measures(study, rows)}
+    columns["Verdict"] = [Entry(row["verdict"], kind=row["verdict"]) for row in rows]
+    caption = _provenance(study.table)
+    if study.replications:
+        caption += (
+            " Small figures are the simulation's 95% intervals, which miss the exact figure about 1 time in 20. The "
+            "verdict rests on the exact figure, or else on the interval. Coverage is the share of cells that succeed."
+        )
+    if study.replications >= FEWEST_FOR_P95:
+        caption += " A bad campaign is the 95th percentile of the payment."
+    if study.table["saving"].notna().any():
+        caption += " The saving is against max-bid."
+    return _listing(columns, f"{caption} Robustness is rounded down; its target is {study.target:.12g}.")
+
+
+def notes(study: Study) -> list[tuple[str, str]]:
+    """Each note once, with the policies that it is about."""
+    texts = study.table["note"].str.removeprefix(study.point["market_note"]).str.strip()
+    groups = study.table["policy"].groupby(texts, sort=False)
+    return [(", ".join(policies), str(note)) for note, policies in groups if note]
+
+
+def weakest_locations(study: Study) -> Listing | None:
+    weakest = study.weakest_locations.head(_WEAKEST_LOCATIONS)
+    if weakest.empty:
+        return None
+    rows = weakest.to_dict("records")
+    columns = {"Location": [Entry(row["location"], kind="name") for row in rows], **_measures(study, rows)}
+    rest = f" locations.csv has all {len(study.locations):,}." if len(rows) < len(study.locations) else ""
+    return _listing(columns, f"The least robust locations come first.{rest} {_provenance(weakest)}")
+
+
+def weakest_cells(study: Study, cells: Cells) -> Listing | None:
+    if cells.weakest is None or cells.weakest.empty:
+        return None
+    rows = cells.weakest.to_dict("records")
+    columns = {
+        "Location": [Entry(row["location"], kind="name") for row in rows],
+        "Slot": [Entry(f"{row['slot']:,}") for row in rows],
+        "Mean bid": [Entry(money(row["bid"])) for row in rows],
+        "Succeeded in": [
+            Entry(f"{round(row['success'] * study.replications):,} of {study.replications:,}") for row in rows
+        ],
+    }
+    return _listing(columns, "The cells that succeeded in the fewest simulated campaigns. cells.csv has them all.")
+
+
+def price_sheet(study: Study, sheet: Sheet) -> Listing | None:
+    if sheet.excerpt.empty:
+        return None
+    return _schedule(study, sheet) if sheet.schedule else _quota_sheet(study, sheet)
+
+
+def _schedule(study: Study, sheet: Sheet) -> Listing:
+    bids = sheet.excerpt.pivot(index="slot", columns="place", values="bid")
+    headers = [Entry("Slot"), *(Entry(name, kind="wide") for name in study.locations["location"].iloc[list(bids)])]
+    rows = [[Entry(str(slot)), *(Entry(_bid(bid)) for bid in row)] for slot, *row in bids.itertuples()]
+    shown = "The whole sheet."
+    if bids.size < sheet.rows:
+        shown = (
+            f"The first {len(bids)} of {study.point['slots']:,} slots, at {len(bids.columns)} of "
+            f"{study.point['locations']:,} locations."
+        )
+    return Listing(headers, list(rows), f"{shown} Bids are rounded here: post those in bids.csv, which has them all.")
+
+
+def _quota_sheet(study: Study, sheet: Sheet) -> Listing:
+    first = sheet.excerpt[sheet.excerpt["place"] == sheet.excerpt["place"].min()]
+    states, use_spare = by_spare(first, study.point["slots"])
+    slots, levels = sorted(states["slot"].unique()), sorted(states["level"].unique())
+    slots, levels = [slots[at] for at in evenly(len(slots), 10)], [levels[at] for at in evenly(len(levels), 8)]
+    entries = {
+        (row["slot"], row["level"]): Entry(_bid(row["bid"]), f"{row['needed']:,.0f} needed" if use_spare else "")
+        for row in states[states["slot"].isin(slots) & states["level"].isin(levels)].to_dict("records")
+    }
+    headers = [Entry("Slot"), *(Entry(f"{level:,} {'to spare' if use_spare else 'needed'}") for level in levels)]
+    rows = [[Entry(f"{slot:,}"), *(entries.get((slot, level), Entry("")) for level in levels)] for slot in slots]
+    caption = (
+        f"Rounded bids at {first['location'].iloc[0]}, in {len(slots)} of {study.point['slots']:,} slots. Post "
+        f"those in bids.csv, which has {sheet.rows:,} rows for this policy, by slot, location and successes needed. "
+        "In a state that bids.csv does not list, the bid is 0."
+    )
+    return Listing(headers, list(rows), caption)
+
+
+def _bid(bid: float) -> str:
+    return f"{bid:.3f}" if 0.1 <= bid < 100 else money(bid) if bid else "0"
+
+
+def _point_columns(study: Study, count: int) -> dict[str, list[Entry]]:
+    points = study.results.points[:count]
+    columns = {"Point": [Entry(f"{number:,}", kind="label") for number in range(1, len(points) + 1)]}
+    return columns | {key: [Entry(str(each["values"][key]), kind="name") for each in points] for key in study.values}
+
+
+def winners(study: Study) -> list[Listing]:
+    """The best policy at each point: the first points, and then any others."""
+    best = study.standings.drop_duplicates("point")
+    rows = best.to_dict("records")
+
+    def where_met(texts: list[str], kind: str = "number") -> list[Entry]:
+        return [
+            Entry(text, kind=kind) if row["verdict"] == "met" else Entry(ABSENT, kind=kind.replace("policy", "name"))
+            for text, row in zip(texts, rows, strict=True)
+        ]
+
+    columns = _point_columns(study, len(rows)) | {
+        "Best policy": where_met([row["policy"] for row in rows], "policy"),
+        "Mean payment": where_met([_starred(money(row["expected"]), row["exact_payment"]) for row in rows]),
+        "Robustness": where_met([_robustness(row) for row in rows]),
+        "Target": [Entry(f"{row['target']:.12g}") for row in rows],
+        "Verdict": [Entry(row["verdict"], kind=row["verdict"]) for row in rows],
+    }
+    met = best[best["verdict"] == "met"]
+    caption = f"The cheapest policy that is shown to meet the guarantee. {_provenance(met) if len(met) else ''}"
+    whole = _listing(columns)
+    first = Listing(whole.headers, whole.rows[:_MOST_POINTS], caption)
+    return [first, Listing(whole.headers, whole.rows[_MOST_POINTS:])] if len(rows) > _MOST_POINTS else [first]
+
+
+def robustness_by_point(study: Study) -> Listing | None:
+    """The paper's Table 1, with a row for each point."""
+    shown = study.standings[study.standings["point"] < _MOST_POINTS].dropna(subset="sure")
+    if shown.empty:
+        return None
+    entries = {
+        (row["point"], row["policy"]): Entry(_robustness(row), "" if row["verdict"] == "met" else row["verdict"])
+        for row in shown.to_dict("records")
+    }
+    policies = [name for name in study.marks if name in set(shown["policy"].unique())]
+    settings = _listing(_point_columns(study, _MOST_POINTS))
+    rows = [
+        [*setting, *(entries.get((point, name), Entry(ABSENT)) for name in policies)]
+        for point, setting in enumerate(settings.rows)
+    ]
+    simulated = shown["exact_robustness"].isna().any()
+    caption = "Rounded down. " + ("* Simulated; the others are exact." if simulated else "All figures are exact.")
+    if len(rows) < len(study.results.points):
+        caption += (
+            f" These are the first {len(rows)} of {len(study.results.points):,} points; summary.csv has them all."
+        )
+    return Listing([*settings.headers, *(Entry(name, kind="policy wide") for name in policies)], list(rows), caption)
+
+
+def _robustness(row: Mapping[Any, Any]) -> str:
+    return _starred(robustness_text(row["sure"], row["target"]), row["exact_robustness"])

@@ -1,0 +1,147 @@
+"""Figures that compare the policies at one point."""
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from analysis.report.canvas import (
+    GREY,
+    INK,
+    MET_TINT,
+    Drawing,
+    RobustnessScale,
+    fitted_labels,
+    label_margin,
+    marker_style,
+    number_ticks,
+    panels,
+)
+from analysis.report.marks import Mark
+from analysis.report.study import Study
+from analysis.wording import money
+from simulator.arrays import Floats
+
+
+def payment_against_robustness(study: Study) -> Drawing | None:
+    table = study.table.dropna(subset=["expected", "sure"]).sort_values("expected", kind="stable")
+    if table.empty:
+        return None
+    height = max(3.3, 0.38 * len(table))
+    figure, (axes,) = panels("What each policy pays, and how sure it is", study.label, height, right=2.5, bottom=0.95)
+    scale, floor = RobustnessScale([study.target]), table["payment_floor"].iloc[0]
+    top = 1.06 * float(table[["expected", "payment_high", "payment_floor"]].max().max()) or 1.0
+    axes.set(xlim=(-0.04, 1.04), ylim=(-0.03 * top, top), xlabel=scale.LABEL, ylabel="Mean payment")
+    scale.mark(axes.xaxis, [study.target])
+    number_ticks(axes.yaxis)
+    axes.axvspan(float(scale(study.target)), 1.04, color=MET_TINT, lw=0, zorder=0)
+    keys = [axes.axvline(float(scale(study.target)), color=INK, ls="--", lw=1, label=f"Target {study.target:.12g}")]
+    if floor > 0:
+        keys.append(axes.axhline(floor, color=INK, ls=":", lw=1.2, label=f"Floor {money(floor)}"))
+    if study.replications:
+        keys.append(Line2D([], [], color=GREY, lw=2, label="95% interval"))
+    if (table["verdict"] != "met").any():
+        keys.append(Line2D([], [], label="Missed or unclear", **marker_style(Mark(GREY, "o"), filled=False)))
+    figure.legend(handles=keys, loc="lower left", ncols=4, borderaxespad=0.8)
+
+    colours = [study.marks[name].colour for name in table["policy"]]
+    x, y = scale(table["sure"]), table["expected"].to_numpy()
+    axes.hlines(y, scale(table["robustness_low"]), scale(table["robustness_high"]), colours, lw=2, alpha=0.6)
+    axes.vlines(x, table["payment_low"], table["payment_high"], colours, lw=2, alpha=0.6)
+    _name_points(axes, study, table, x, _spaced(y, 0.36 / height * top, 0.03 * top, 0.97 * top), top / height)
+    caption = (
+        "The best policy is the lowest marker that reaches the target line. Markers stand at exact figures where "
+        "there are any, and intervals come from the simulation."
+    )
+    if floor > 0:
+        bound = "policy" if study.is_soft else "fixed schedule"
+        caption += f" No {bound} that meets the guarantee can expect to pay less than the floor."
+    return Drawing("payment-robustness", figure, caption)
+
+
+def _name_points(axes: Axes, study: Study, table: pd.DataFrame, x: Floats, heights: Floats, inch: float) -> None:
+    """Names stand in the margin, one above the other, so that policies on one spot can all be read."""
+    rows = zip(table.to_dict("records"), fitted_labels(table["policy"], 1.6), x, heights, strict=True)
+    for row, name, position, height in rows:
+        mark, y = study.marks[row["policy"]], row["expected"]
+        style = marker_style(mark, row["verdict"] == "met", 8)
+        axes.plot([position, 1.04, 1.09], [y, y, height], color=mark.colour, lw=0.5, alpha=0.5, clip_on=False)
+        axes.plot([position, 1.105], [y, height], clip_on=False, **style)
+        axes.text(1.135, height + 0.015 * inch, name, weight="bold", va="baseline")
+        figures = f"{money(y)} at {study.robustness(row['sure'])}, {row['verdict']}"
+        axes.text(1.135, height - 0.125 * inch, figures, size=8 if len(figures) < 32 else 6.5, color=GREY)
+
+
+def _spaced(wanted: Floats, apart: float, low: float, high: float) -> Floats:
+    """Rising positions between `low` and `high`, near the `wanted` ones but `apart` from each other."""
+    steps = apart * np.arange(wanted.size)
+    pushed_up = np.maximum.accumulate(wanted - steps)
+    pushed_down = np.minimum.accumulate((wanted - steps)[::-1])[::-1]
+    return np.asarray(np.clip((pushed_up + pushed_down) / 2, low, max(low, high - steps[-1])) + steps)
+
+
+def payment_spread(study: Study) -> Drawing | None:
+    spread = study.results.table("spread", study.index)
+    if study.replications < 2 or spread.empty:
+        return None
+    percentiles = spread.pivot(index="policy", columns="percentile", values="payment").reindex(study.table["policy"])
+    names = fitted_labels(percentiles.index, 1.6)
+    figure, (absolute, relative) = panels(
+        "How the payment varies between campaigns",
+        study.label,
+        max(0.9, 0.28 * len(names)),
+        count=2,
+        columns=2,
+        left=label_margin(names),
+        right=0.4,
+        gaps=(0.45, 0),
+    )
+    payments = percentiles[[0, 5, 25, 50, 75, 95, 100]].to_numpy()
+    medians = payments[:, [3]]
+    excess = 100 * (payments / np.where(medians > 0, medians, np.nan) - 1)
+    marks = [study.marks[name] for name in percentiles.index]
+    for axes, values in ((absolute, payments), (relative, excess)):
+        for (first, last), width in (((0, 6), 0.8), ((1, 5), 3.5), ((2, 4), 9)):
+            colours = [mark.colour for mark in marks]
+            axes.hlines(range(len(marks)), values[:, first], values[:, last], colours, lw=width, alpha=0.55)
+        for row, mark in enumerate(marks):
+            axes.plot(values[row, 3], row, **marker_style(mark, size=6))
+        axes.set_ylim(len(marks) - 0.4, -0.6)
+        number_ticks(axes.xaxis, 4)
+    absolute.set_yticks(range(len(names)), names)
+    top = float(np.nanmax(payments)) or 1.0
+    absolute.set(xlabel="Payment in one campaign", ylabel="Policy", xlim=(-0.03 * top, 1.05 * top))
+    reach = np.nan_to_num(excess)
+    relative.set(xlabel="Against its own median (%)", yticks=[], xlim=(1.08 * reach.min() - 1, 1.08 * reach.max() + 1))
+    sns.despine(ax=relative, left=True)
+    caption = (
+        f"Of {study.replications:,} simulated campaigns, the marker shows the median, the thick bar the middle half, "
+        "the thinner bar the middle 90%, and the line all of them."
+    )
+    return Drawing("payment-spread", figure, caption)
+
+
+def weakest_locations(study: Study, most: int = 12) -> Drawing | None:
+    rows = study.weakest_locations.head(most)
+    if rows.empty:
+        return None
+    names, policy, count = fitted_labels(rows["location"], 2.0), study.featured["policy"], len(study.locations)
+    which = "Locations" if len(rows) == count else f"The weakest {len(rows)} of {count:,} locations"
+    height = max(0.9, 0.24 * len(names))
+    figure, (axes,) = panels(f"{which} under {policy}", study.label, height, left=label_margin(names), top=0.12)
+    scale, mark, places = RobustnessScale([study.target]), study.marks[policy], np.arange(len(rows))
+    axes.hlines(places, scale(rows["robustness_low"]), scale(rows["robustness_high"]), mark.colour, lw=2, alpha=0.6)
+    axes.plot(scale(rows["sure"]), places, **marker_style(mark))
+    axes.set_yticks(places, names)
+    axes.set(xlim=(-0.03, 1.03), ylim=(len(rows) - 0.4, -0.6), xlabel=scale.LABEL, ylabel="Location")
+    scale.mark(axes.xaxis, [study.target])
+    caption = "The chance that all of a location's cells succeed. The target is for all locations together."
+    if study.is_soft:
+        target = float(scale(study.target))
+        axes.axvspan(target, 1.03, color=MET_TINT, lw=0, zorder=0)
+        axes.axvline(target, color=INK, ls="--", lw=1)
+        axes.text(target, 1.02, "Target", ha="center", va="bottom", transform=axes.get_xaxis_transform())
+        caption = "The chance that a location reaches its quota."
+    intervals = " Lines are 95% intervals from the simulation." if study.replications else ""
+    return Drawing("weakest-locations", figure, caption + intervals)
