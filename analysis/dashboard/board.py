@@ -63,6 +63,7 @@ def draw_board(stage: Stage, model: WatchedModel) -> str:
         verdict=_verdict(market, frame, rows),
         legend=[(deed.value, label, int(counts[deed])) for deed, label in _DEED_LABELS.items()],
         rows=rows,
+        failed=[row.name for row in rows if row.shortfall],
         sample=max((len(row.dots) for row in rows if len(row.dots) < row.people), default=0),
         charts=charts.charts(market, frame),
         line_key=charts.line_key(market),

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from analysis.dashboard.watched import Frame
 from simulator.arrays import Floats
@@ -13,6 +13,7 @@ from simulator.market import Market
 _LINE_COLOURS = ("#5544AA", "#CC6677", "#117733", "#C2AE3A", "#44AA99", "#AA4499")
 _SUMMARY = ("highest location", "mean", "lowest location")
 _MOST_POINTS = 600
+_FIRST_SLOTS = 100
 WIDTH, HEIGHT = 320, 190
 LEFT, RIGHT, TOP, BOTTOM = 62, 302, 10, 152
 
@@ -55,10 +56,12 @@ def _chart(title: str, axis_label: str, market: Market, values: Floats, goal: fl
         values = np.column_stack([values.max(axis=1), values.mean(axis=1), values.min(axis=1)])
     highest = max(float(values.max(initial=0)), goal) or 1.0
     levels = [level for level in MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(0, highest) if level >= 0]
-    slots = [slot for slot in MaxNLocator(7, integer=True).tick_values(0, market.slots) if 0 <= slot <= market.slots]
+    # In a long campaign the axis doubles as it fills, or the first slots would be a speck.
+    last = min(market.slots, _FIRST_SLOTS << (len(values) // _FIRST_SLOTS).bit_length())
+    slots = [slot for slot in MaxNLocator(7, steps=[1, 2, 5], integer=True).tick_values(0, last) if 0 <= slot <= last]
 
     def x(slot: float) -> float:
-        return round(LEFT + (RIGHT - LEFT) * float(slot) / market.slots, 1)
+        return round(LEFT + (RIGHT - LEFT) * float(slot) / last, 1)
 
     def y(level: float) -> float:
         return round(BOTTOM - (BOTTOM - TOP) * float(level / levels[-1]), 1)
@@ -68,7 +71,7 @@ def _chart(title: str, axis_label: str, market: Market, values: Floats, goal: fl
         points = [f"{x(slot + 1)},{y(series[slot])}" for slot in _telling_slots(series)]
         lines.append((colour, " ".join(points[:1] + points)))  # a point alone is drawn only if it is given twice
     x_ticks = [(x(slot), f"{slot:.0f}") for slot in slots]
-    y_ticks = [(y(level), f"{level:g}") for level in levels]
+    y_ticks = [(y(level), f"{level:g}" if levels[-1] < 1e4 else EngFormatter(sep="")(level)) for level in levels]
     return Chart(title, axis_label, x_ticks, y_ticks, lines, y(goal) if goal else None)
 
 

@@ -54,35 +54,40 @@ def WeekControls(seat: Seat, controls: Any) -> None:
         seat.controls = replace(seat.controls, **fields)
         controls.set(seat.controls)
 
-    def change_crowd(key: str) -> Callable[[str | None], None]:
-        return lambda text: change(changes=seat.controls.crowd_with(key, text or ""))
+    def change_crowd(key: str) -> Callable[[str], None]:
+        return lambda text: change(changes=seat.controls.crowd_with(key, text))
 
-    # The fields keep their own text: echoing it from here would undo keys that are typed meanwhile.
-    first = Controls(seat.stage.policy_names[0])
+    now: Controls = controls.value
     with solara.Card(classes=["week-controls"]):
         with solara.Div(classes=["fields"]):
-            solara.Select("Policy", seat.stage.policy_names, first.policy, lambda name: change(policy=name))
+            solara.Select("Policy", seat.stage.policy_names, now.policy, lambda name: change(policy=name))
             solara.InputText(
-                "Replication", first.replication, lambda text: change(replication=text or ""), continuous_update=True
+                "Replication", now.replication, lambda text: change(replication=text or ""), continuous_update=True
             )
             for key in CROWD_KEYS:
-                solara.v.TextField(
-                    label=key.capitalize(),
-                    v_model="",
-                    on_v_model=change_crowd(key),
-                    hint=f"as written: {seat.stage.as_written(key)}",
-                    persistent_hint=True,
-                    dense=True,
-                    class_="mt-2",
-                )
+                CrowdField(key, seat.stage.as_written(key), change_crowd(key))
         solara.Checkbox(
-            label="The owner replans for a changed crowd", value=True, on_value=lambda on: change(replans=on)
+            label="The owner replans for a changed crowd", value=now.replans, on_value=lambda on: change(replans=on)
         )
         solara.Text(
             "Reset applies these. An empty field stays as written. Size and presence take one number for all "
             "locations or a list such as [10, 20]; size also a factor such as x1.5.",
             style="font-size: 12px",
         )
+
+
+@_component
+def CrowdField(key: str, as_written: str, on_text: Callable[[str], None]) -> None:
+    text = solara.use_reactive("", lambda typed: on_text(typed or ""))
+    solara.v.TextField(
+        label=key.capitalize(),
+        v_model=text.value,
+        on_v_model=text.set,
+        hint=f"as written: {as_written}",
+        persistent_hint=True,
+        dense=True,
+        class_="mt-2",
+    )
 
 
 @_component

@@ -1,6 +1,7 @@
 """Serve the dashboard to this computer alone."""
 
 import errno
+import logging
 import os
 import socket
 import sys
@@ -11,6 +12,7 @@ from collections.abc import Mapping, MutableMapping
 from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
+from types import FrameType
 from typing import Any
 
 from analysis.dashboard.stage import Controls, Stage
@@ -86,6 +88,12 @@ def _run(stage: Stage, listener: socket.socket, open_browser: bool) -> None:
 
     from analysis.dashboard import page
 
+    class Server(uvicorn.Server):
+        def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+            stage.closing = True
+            logging.disable()  # a page that is cut off in mid-update is no error
+            super().handle_exit(sig, frame)
+
     settings.telemetry.mixpanel_enable = False  # also for a caller who had imported Solara already
     page.stage = stage
     # Another site could otherwise read the page, by pointing a name of its own at this address.
@@ -97,4 +105,7 @@ def _run(stage: Stage, listener: socket.socket, open_browser: bool) -> None:
     print(f"Dashboard: {address} (Ctrl-C stops it)", flush=True)
     if open_browser:
         threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
-    uvicorn.Server(config).run([listener])
+    try:
+        Server(config).run([listener])
+    finally:
+        logging.disable(logging.NOTSET)

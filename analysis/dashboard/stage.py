@@ -1,6 +1,7 @@
 """From the dashboard's controls to the week that they ask for: a market, a planned policy and a replication."""
 
 import threading
+from concurrent.futures import Future, wait
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -14,7 +15,7 @@ from scenarios.limits import MOST_REPLICATIONS
 from scenarios.markets import build_markets
 from scenarios.scenario import Scenario
 from scenarios.settings import flatten, merge, parse_assignment, show
-from simulator.errors import InputError
+from simulator.errors import InputError, RunError, describe_failure
 from simulator.market import Market
 
 CROWD_KEYS = ("size", "presence", "herding", "habit", "roaming", "rest", "dropout")
@@ -59,7 +60,8 @@ class Stage:
         self.policy_names = [entrant.name for entrant in self.point.lineup]
         self._settings = merge(scenario.settings, scenario.sweep.at(0))
         self._planning = threading.Lock()
-        self._planned = lru_cache(_PLANS_KEPT)(self._plan)
+        self._plan = lru_cache(_PLANS_KEPT)(self._start_planning)
+        self.closing = False
 
     def week(self, controls: Controls) -> Week:
         """Raises `InputError` for controls that are not allowed, and `RunError` for a policy that cannot plan."""
@@ -67,8 +69,12 @@ class Stage:
         market, _ = self._markets(controls.changes, believed=False)
         if excess := _excess(market):
             raise InputError(excess)
-        with self._planning:
-            policy = self._planned(controls.policy, controls.changes if controls.replans else ())
+        plan = self._plan(controls.policy, controls.changes if controls.replans else ())
+        while not wait([plan], timeout=0.1).done:
+            if self.closing:
+                raise RunError("The dashboard has been stopped.")
+        if isinstance(policy := plan.result(), str):
+            raise RunError(policy)
         return Week(market, policy, self.point.run.seed, replication - 1)
 
     def as_written(self, key: str) -> str:
@@ -77,10 +83,23 @@ class Stage:
         low, high = np.min(values).item(), np.max(values).item()
         return f"{low:.10g}" if low == high else " to ".join(f"{end:.{4 if end < 1 else 10}g}" for end in (low, high))
 
-    def _plan(self, name: str, changes: Changes) -> Policy:
+    def _start_planning(self, name: str, changes: Changes) -> Future[Policy | str]:
+        """The policy, or why it failed. It has a thread of its own, so that Ctrl-C need not wait for a long search."""
         entrant = self.point.entrant(name)
         _, belief = self._markets(changes, believed=True)
-        return plan_policy(entrant.kind, belief, self.point.run.seed, entrant.options)
+        plan: Future[Policy | str] = Future()
+
+        def work() -> None:
+            try:
+                with self._planning:
+                    plan.set_result(plan_policy(entrant.kind, belief, self.point.run.seed, entrant.options))
+            except RunError as error:
+                plan.set_result(str(error))
+            except BaseException as error:
+                plan.set_result(f"Policy {name} failed while planning: {describe_failure(error)}")
+
+        threading.Thread(target=work, daemon=True).start()
+        return plan
 
     def _markets(self, changes: Changes, *, believed: bool) -> tuple[Market, Market]:
         """The true and the believed market, as `--set crowd.KEY=VALUE` makes them. Unless `believed`, only the true."""
