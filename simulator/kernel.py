@@ -1,5 +1,7 @@
 """The compiled twin of the Mesa model: one slot for a block of replications."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from simulator.arrays import Floats, Ints, Keys
@@ -45,35 +47,25 @@ def play_slot(rules: Rules, block: Block, totals: Ints, slot: int, bids: Floats,
         add_to_totals(totals[slot, location], rules.units[slot, location], required, bid, accepted)
 
 
-@compiled
-def _accepts(
-    person: int,
-    fresh: np.uint64,
-    limit: np.int64,
-    appear: np.uint64,
-    presence: np.int64,
-    source: np.uint64,
-    herding: np.int64,
-    herd_accepts: bool,
-) -> int:
-    """One memoryless decision. The two tests do not change within a loop, so the compiler lifts them out of it."""
-    accepts = bool(bits(fresh, person) < limit)
-    if herding > 0:
-        accepts = herd_accepts if bits(source, person) < herding else accepts
-    if presence < CERTAIN:
-        accepts &= bool(bits(appear, person) < presence)
-    return 1 if accepts else 0
+class _Streams(NamedTuple):
+    """One slot's keys, for each replication of the block: a lane of the processor's vector units."""
+
+    fresh: Keys
+    appear: Keys
+    source: Keys
+    shared: Keys
 
 
 @compiled
 def _count_acceptances(rules: Rules, keys: Keys, slot: int, chances: Floats, accepted: Ints) -> None:
     """Appear and decide, for a memoryless crowd. Who is hired makes no difference to it."""
     width = keys.size
-    fresh, appear = np.empty(width, np.uint64), np.empty(width, np.uint64)
-    source, shared = np.empty(width, np.uint64), np.empty(width, np.uint64)
-    for lane in range(width):
-        fresh[lane], appear[lane] = stream(keys[lane], slot, FRESH), stream(keys[lane], slot, APPEAR)
-        source[lane], shared[lane] = stream(keys[lane], slot, SOURCE), stream(keys[lane], slot, SHARED)
+    streams = _Streams(
+        _streams(keys, slot, FRESH),
+        _streams(keys, slot, APPEAR),
+        _streams(keys, slot, SOURCE),
+        _streams(keys, slot, SHARED),
+    )
     limit, herd = np.empty(width, np.int64), np.empty(width, np.int64)
     herding = threshold(rules.herding)
     last = 0
@@ -85,23 +77,71 @@ def _count_acceptances(rules: Rules, keys: Keys, slot: int, chances: Floats, acc
         undecided = 0
         for lane in range(width):
             limit[lane] = threshold(chance[lane])
-            herd[lane] = 1 if bits(shared[lane], location) < limit[lane] else 0
-            undecided += 1 if (limit[lane] > 0) & (limit[lane] < CERTAIN) else 0
+            herd[lane] = bits(streams.shared[lane], location) < limit[lane]
+            undecided += (limit[lane] > 0) & (limit[lane] < CERTAIN)
             count[lane] = 0
         if presence == CERTAIN and (herding == CERTAIN or undecided == 0):
             for lane in range(width):
                 count[lane] = size * herd[lane]
         elif width >= _WIDE and size < _LARGE_CROWD:
-            for person in range(first, last):
-                for lane in range(width):
-                    count[lane] += _accepts(
-                        person, fresh[lane], limit[lane], appear[lane], presence, source[lane], herding, herd[lane] > 0
-                    )
+            _count_across_lanes(streams, first, last, presence, herding, limit, herd, count)
         else:
             for lane in range(width):
-                total = 0
-                for person in range(first, last):
-                    total += _accepts(
-                        person, fresh[lane], limit[lane], appear[lane], presence, source[lane], herding, herd[lane] > 0
-                    )
-                count[lane] = total
+                count[lane] = _count_one_lane(streams, lane, first, last, presence, herding, limit[lane], herd[lane])
+
+
+@compiled
+def _streams(keys: Keys, slot: int, purpose: int) -> Keys:
+    streams = np.empty(keys.size, np.uint64)
+    for lane in range(keys.size):
+        streams[lane] = stream(keys[lane], slot, purpose)
+    return streams
+
+
+# The next two spell out a loop for each kind of crowd. Given one loop with tests inside, the compiler makes all three
+# draws for everybody, which takes more than twice as long.
+
+
+@compiled
+def _count_across_lanes(
+    streams: _Streams,
+    first: int,
+    last: int,
+    presence: np.int64,
+    herding: np.int64,
+    limit: Ints,
+    herd: Ints,
+    count: Ints,
+) -> None:
+    fresh, appear, source = streams.fresh, streams.appear, streams.source
+    for person in range(first, last):
+        if herding > 0:
+            for lane in range(count.size):
+                own, common = np.int64(bits(fresh[lane], person) < limit[lane]), herd[lane]
+                willing = common if bits(source[lane], person) < herding else own
+                count[lane] += willing & (bits(appear[lane], person) < presence)
+        elif presence < CERTAIN:
+            for lane in range(count.size):
+                count[lane] += (bits(fresh[lane], person) < limit[lane]) & (bits(appear[lane], person) < presence)
+        else:
+            for lane in range(count.size):
+                count[lane] += bits(fresh[lane], person) < limit[lane]
+
+
+@compiled
+def _count_one_lane(
+    streams: _Streams, lane: int, first: int, last: int, presence: np.int64, herding: np.int64, limit: int, herd: int
+) -> int:
+    fresh, appear, source = streams.fresh[lane], streams.appear[lane], streams.source[lane]
+    count = 0
+    if herding > 0:
+        for person in range(first, last):
+            own = int(bits(fresh, person) < limit)
+            count += (herd if bits(source, person) < herding else own) & int(bits(appear, person) < presence)
+    elif presence < CERTAIN:
+        for person in range(first, last):
+            count += int(bits(fresh, person) < limit) & int(bits(appear, person) < presence)
+    else:
+        for person in range(first, last):
+            count += int(bits(fresh, person) < limit)
+    return count
