@@ -33,7 +33,9 @@ def answer(study: Study) -> Answer:
     if verdict == "met":
         paper = study.point["guarantee"]
         savings = [_saving(study, "max-bid", "max-bid"), _saving(study, paper, f"the paper's policy, {paper}")]
-        return Answer(verdict, f"Use {policy}", sentences, facts, savings)
+        cheaper = study.table[study.table["expected"] < best["expected"]]
+        proviso = ", until a cheaper policy is confirmed" if (cheaper["verdict"] == "unclear").any() else ""
+        return Answer(verdict, f"Use {policy}{proviso}", sentences, facts, savings)
     if math.isnan(best["sure"]):
         headline = "No policy meets the guarantee" if verdict == "missed" else "Nothing is known without replications"
         return Answer(verdict, headline, sentences, [], [])
@@ -83,7 +85,7 @@ def _bad_cost(study: Study) -> Fact:
     label = "Cost in a bad campaign"
     if study.replications < FEWEST_FOR_P95:
         return Fact(label, ABSENT, f"It takes at least {FEWEST_FOR_P95} replications to tell.")
-    detail = f"The 95th percentile: at most 1 in 20 of the {study.replications:,} simulated campaigns cost more."
+    detail = f"The 95th percentile: 95% of the {study.replications:,} simulated campaigns cost this or less."
     return Fact(label, money(study.featured["payment_p95"]), detail)
 
 

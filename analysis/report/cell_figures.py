@@ -103,19 +103,23 @@ def _quota_sheet(study: Study, policy: str, sheet: Sheet, file_name: str) -> Dra
             grid, _BID_COLOURS, norm, aspect="auto", interpolation="nearest", origin="lower", extent=extent
         )
         panel.set(xlabel="Slot", ylabel="Slots to spare" if use_spare else "Successes needed", xlim=(0.5, slots + 0.5))
-        panel.set_title(fitted(states["location"].iloc[0], 2.2), weight="bold")
+        panel.set_title(fitted(f"Location: {states['location'].iloc[0]}", 2.2), weight="bold")
         panel.grid(False)
+        panel.tick_params(bottom=True, left=True, length=2)
         number_ticks(panel.xaxis, 4, whole=True)
         number_ticks(panel.yaxis, 4, whole=True)
     _colour_bar(figure, axes, image, "Bid")
     caption = (
         "The bid in each slot, by how the location is doing. Slots to spare are the slots left, this one included, "
-        "less the successes still needed. White states cannot occur, or have met the quota."
+        "less the successes still needed. White states cannot occur, or have met the quota. "
+        "Where a location is far behind, a bid of 0 gives its quota up; the robustness allows for that."
     )
     if len(locations) < study.point["locations"]:
         caption += f" These are {len(locations)} of the {study.point['locations']:,} locations."
     if step > 1:
         caption += f" One slot in {step} is drawn."
+    if policy not in study.table.loc[study.table["verdict"] == "met", "policy"].tolist():
+        caption += f" Note that {policy} is not shown to meet the guarantee."
     return Drawing(file_name, figure, caption)
 
 
@@ -142,6 +146,7 @@ def _map_panels(study: Study, title: str, height: float, count: int, columns: in
     )
     for number, panel in enumerate(axes):
         panel.grid(False)
+        panel.tick_params(bottom=True, left=True, length=2)
         panel.set(xticks=[], yticks=[])
         if number % columns == 0:
             panel.set_yticks(places, names, size=8)
@@ -164,4 +169,4 @@ def _colour_bar(figure: Figure, axes: list[Axes], image: AxesImage, label: str) 
     height = min(top - bottom, 2.4 / figure.get_figheight())
     bar = figure.add_axes((1 - (_BAR_MARGIN - 0.2) / WIDTH, top - height, 0.12 / WIDTH, height))
     figure.colorbar(image, cax=bar, label=label).outline.set_visible(False)
-    number_ticks(bar.yaxis, 4 if height * figure.get_figheight() > 1 else 2)
+    number_ticks(bar.yaxis, 5 if height * figure.get_figheight() > 1 else 2)

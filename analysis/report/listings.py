@@ -105,7 +105,10 @@ def weakest_locations(study: Study) -> Listing | None:
     rows = weakest.to_dict("records")
     columns = {"Location": [Entry(row["location"], kind="name") for row in rows], **_measures(study, rows)}
     rest = f" locations.csv has all {len(study.locations):,}." if len(rows) < len(study.locations) else ""
-    return _listing(columns, f"The least robust locations come first.{rest} {_provenance(weakest)}")
+    return _listing(
+        columns,
+        f"In order of robustness, then of coverage.{rest} {_provenance(weakest)}",
+    )
 
 
 def weakest_cells(study: Study, cells: Cells) -> Listing | None:
@@ -131,7 +134,7 @@ def price_sheet(study: Study, sheet: Sheet) -> Listing | None:
 
 def _schedule(study: Study, sheet: Sheet) -> Listing:
     bids = sheet.excerpt.pivot(index="slot", columns="place", values="bid")
-    headers = [Entry("Slot"), *(Entry(name, kind="wide") for name in study.locations["location"].iloc[list(bids)])]
+    headers = [Entry("Slot"), *(Entry(name, kind="wide") for name in study.locations["location"].iloc[bids.columns])]
     rows = [[Entry(str(slot)), *(Entry(_bid(bid)) for bid in row)] for slot, *row in bids.itertuples()]
     shown = "The whole sheet."
     if bids.size < sheet.rows:
@@ -190,7 +193,8 @@ def winners(study: Study) -> list[Listing]:
         "Verdict": [Entry(row["verdict"], kind=row["verdict"]) for row in rows],
     }
     met = best[best["verdict"] == "met"]
-    caption = f"The cheapest policy that is shown to meet the guarantee. {_provenance(met) if len(met) else ''}"
+    caption = "The cheapest policy that is shown to meet the guarantee; of equals, the first in summary.csv. "
+    caption += _provenance(met) if len(met) else ""
     whole = _listing(columns)
     first = Listing(whole.headers, whole.rows[:_MOST_POINTS], caption)
     return [first, Listing(whole.headers, whole.rows[_MOST_POINTS:])] if len(rows) > _MOST_POINTS else [first]

@@ -4,7 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import cycle
 
+import numpy as np
 from matplotlib.markers import MarkerStyle
+from matplotlib.transforms import Affine2D
 
 
 @dataclass(frozen=True)
@@ -16,8 +18,9 @@ class Mark:
     def outline(self) -> str:
         """The marker as the points of an SVG polygon around the origin, about 10 wide."""
         style = MarkerStyle(self.shape)
-        corners = style.get_path().transformed(style.get_transform().frozen().scale(1000, -1000)).to_polygons()[0]
-        return " ".join(f"{x / 100:.1f},{y / 100:.1f}" for x, y in corners.tolist())
+        # Enlarged first, as Matplotlib flattens curves to the nearest unit.
+        corners = style.get_path().to_polygons(style.get_transform() + Affine2D().scale(1000, -1000))[0]
+        return " ".join(f"{x / 100:.1f},{y / 100:.1f}" for x, y in np.asarray(corners).tolist())
 
 
 # From the colour-blind safe palettes of Okabe and Ito and of Paul Tol. No ten colours are told apart by everyone,

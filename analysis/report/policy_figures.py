@@ -34,7 +34,7 @@ def payment_against_robustness(study: Study) -> Drawing | None:
     top = 1.06 * float(table[["expected", "payment_high", "payment_floor"]].max().max()) or 1.0
     axes.set(xlim=(-0.04, 1.04), ylim=(-0.03 * top, top), xlabel=scale.LABEL, ylabel="Mean payment")
     scale.mark(axes.xaxis, [study.target])
-    number_ticks(axes.yaxis)
+    number_ticks(axes.yaxis, 6)
     axes.axvspan(float(scale(study.target)), 1.04, color=MET_TINT, lw=0, zorder=0)
     keys = [axes.axvline(float(scale(study.target)), color=INK, ls="--", lw=1, label=f"Target {study.target:.12g}")]
     if floor > 0:
@@ -62,11 +62,13 @@ def payment_against_robustness(study: Study) -> Drawing | None:
 
 def _name_points(axes: Axes, study: Study, table: pd.DataFrame, x: Floats, heights: Floats, inch: float) -> None:
     """Names stand in the margin, one above the other, so that policies on one spot can all be read."""
+    best = study.featured["policy"]
     rows = zip(table.to_dict("records"), fitted_labels(table["policy"], 1.6), x, heights, strict=True)
     for row, name, position, height in rows:
         mark, y = study.marks[row["policy"]], row["expected"]
         style = marker_style(mark, row["verdict"] == "met", 8)
-        axes.plot([position, 1.04, 1.09], [y, y, height], color=mark.colour, lw=0.5, alpha=0.5, clip_on=False)
+        style["zorder"] += row["policy"] == best
+        axes.plot([position, 1.04, 1.09], [y, y, height], color=GREY, lw=0.4, alpha=0.6, clip_on=False)
         axes.plot([position, 1.105], [y, height], clip_on=False, **style)
         axes.text(1.135, height + 0.015 * inch, name, weight="bold", va="baseline")
         figures = f"{money(y)} at {study.robustness(row['sure'])}, {row['verdict']}"
@@ -127,7 +129,7 @@ def weakest_locations(study: Study, most: int = 12) -> Drawing | None:
     if rows.empty:
         return None
     names, policy, count = fitted_labels(rows["location"], 2.0), study.featured["policy"], len(study.locations)
-    which = "Locations" if len(rows) == count else f"The weakest {len(rows)} of {count:,} locations"
+    which = "Each location's robustness" if len(rows) == count else f"The weakest {len(rows)} of {count:,} locations"
     height = max(0.9, 0.24 * len(names))
     figure, (axes,) = panels(f"{which} under {policy}", study.label, height, left=label_margin(names), top=0.12)
     scale, mark, places = RobustnessScale([study.target]), study.marks[policy], np.arange(len(rows))

@@ -44,7 +44,8 @@ class Study:
         best = self.table[self.table["verdict"] == self.table["verdict"].iloc[0]]
         if best["verdict"].iloc[0] != "met":
             best = best.sort_values("sure", ascending=False, kind="stable")
-        return best.iloc[0]
+        row: pd.Series[Any] = best.iloc[0]
+        return row
 
     @cached_property
     def locations(self) -> pd.DataFrame:
@@ -59,7 +60,10 @@ class Study:
 
     @cached_property
     def weakest_locations(self) -> pd.DataFrame:
-        return self.locations.dropna(subset="sure").sort_values(["sure", "coverage"], kind="stable")
+        """Locations that are planned to the same target differ by a solver's last digits, so coverage orders them."""
+        rows, digits = self.locations.dropna(subset="sure"), decimals_for(self.target) + 3
+        rounded = [float(f"{value:.{digits}g}") for value in rows["sure"]]
+        return rows.assign(rounded=rounded).sort_values(["rounded", "coverage"], kind="stable")
 
     def row_of(self, policy: str) -> "pd.Series[Any] | None":
         rows = self.table[self.table["policy"] == policy]

@@ -1,0 +1,143 @@
+"""What the report says is what the tables hold."""
+
+import numpy as np
+import pytest
+
+from analysis import results as reading
+from analysis.report import digests, listings
+from analysis.report.answer import answer, sweep_answer
+from analysis.report.canvas import RobustnessScale, theme
+from analysis.report.cell_figures import quota_sheets
+from analysis.report.marks import assign_marks
+from analysis.report.study import Study
+from analysis.report.sweep_figures import sweep_curves
+from analysis.wording import money
+from tests.analysis.report_cases import HARD, small_run, texts
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    return small_run(tmp_path_factory.mktemp("plain"))
+
+
+def test_the_answer_gives_the_cheapest_policy_that_meets_the_guarantee(results):
+    summary, lead = results.summary.set_index("policy"), answer(Study(results))
+    paid = summary["exact_payment"]
+    assert lead.headline == "Use adaptive"
+    assert [fact.value for fact in lead.facts] == [
+        money(paid["adaptive"]),
+        money(summary.loc["adaptive", "payment_p95"]),
+        "0.9000",
+    ]
+    assert "all 2 locations at once it is 0.8100" in lead.facts[2].detail
+    savings = [f"{1 - paid['adaptive'] / paid[other]:.1%} less" for other in ("max-bid", "soft")]
+    assert [fact.value for fact in lead.savings] == savings
+
+
+def test_a_cheaper_paper_policy_that_misses_is_no_saving(tmp_path):
+    thin = {"campaign": {"required": 8}, "run": {"policies": ["soft", "optimal"]}}
+    against_highest, against_paper = answer(Study(small_run(tmp_path, **thin))).savings
+    assert against_highest.detail == "max-bid was not run."
+    assert against_paper.value.endswith("% more")
+    assert "but misses the guarantee" in against_paper.detail
+
+
+@pytest.mark.parametrize("policies", [["uniform", "max-bid"], ["max-bid", "uniform"]])
+def test_a_simulated_saving_has_its_paired_interval(tmp_path, policies):
+    results = small_run(tmp_path, crowd={"habit": 0.2}, run={"policies": policies})
+    ends = sorted(results.pairs.loc[0, ["payment_difference_low", "payment_difference_high"]].abs())
+    assert f"saving is {money(ends[0])} to {money(ends[1])}." in answer(Study(results)).savings[0].detail
+    assert texts(listings.comparison(Study(results)))[1][1].endswith("*")
+
+
+def test_where_all_miss_the_closest_is_shown_and_not_recommended(tmp_path):
+    study = Study(small_run(tmp_path, HARD, crowd={"presence": 0.6}, run={"policies": ["random", "max-bid"]}))
+    lead = answer(study)
+    assert (lead.headline, study.featured["policy"], lead.savings) == ("No policy meets the guarantee", "max-bid", [])
+
+
+@pytest.mark.parametrize(
+    ("replications", "headline", "values"),
+    [(0, "Nothing is known without replications", 0), (1, "It is not yet clear which policy to use", 2)],
+)
+def test_too_few_replications_promise_nothing(tmp_path, replications, headline, values):
+    run = {"replications": replications, "policies": ["max-bid"]}
+    lead = answer(Study(small_run(tmp_path, crowd={"habit": 0.2}, run=run)))
+    assert lead.headline == headline
+    assert sum(fact.value != "-" for fact in lead.facts) == values
+
+
+def test_cells_read_in_pieces_are_those_of_the_whole_table(results, monkeypatch):
+    own = results.table("cells", policy="adaptive")
+    monkeypatch.setattr(reading, "_ROWS_AT_ONCE", 7)
+    monkeypatch.setattr(digests, "MOST_COLUMNS", 4)
+    cells = digests.digest_cells(Study(results))
+    bids, successes = (own[column].to_numpy().reshape(4, 2, 2) for column in ("bid", "success"))
+    assert cells.bids["adaptive"].mean == pytest.approx(bids.mean(axis=1).T)
+    assert cells.success.lowest == pytest.approx(successes.min(axis=1).T)
+    assert cells.weakest["success"].tolist() == sorted(own["success"][own["success"] < 1])[:10]
+
+
+@pytest.mark.parametrize(("alpha", "level"), [(0.75, "to spare"), (0.25, "needed")])
+def test_the_price_sheet_shows_the_bids_of_the_table(tmp_path, alpha, level):
+    results = small_run(tmp_path, {"kind": "soft", "alpha": alpha, "beta": 0.9})
+    study, bids = Study(results), results.table("bids", policy="adaptive").query("location == 'North'")
+    bids = bids[bids["needed"].between(1, 9 - bids["slot"])]
+    levels = (9 - bids["slot"] - bids["needed"] if level == "to spare" else bids["needed"]).astype(int)
+    sheets = digests.digest_sheets(study)
+    headers, *rows = texts(listings.price_sheet(study, sheets["adaptive"]))
+    with theme():
+        image = quota_sheets(study, sheets)[0].figure.axes[0].images[0].get_array()
+    assert image.count() == len(bids) == sum(bool(cell) for row in rows for cell in row[1:])
+    for slot, at, bid in zip(bids["slot"], levels, bids["bid"], strict=True):
+        assert float(rows[slot - 1][headers.index(f"{at} {level}")]) == pytest.approx(bid, abs=5e-4)
+        assert image[at - levels.min(), slot - 1] == bid
+
+
+def test_a_long_schedule_is_cut_with_a_pointer(tmp_path):
+    results = small_run(tmp_path, campaign={"slots": 30}, run={"policies": ["soft"], "replications": 0})
+    study = Study(results)
+    listing = listings.price_sheet(study, digests.digest_sheets(study)["soft"])
+    shown = np.array(texts(listing)[1:], float)[:, 1:]
+    assert shown == pytest.approx(results.bids["bid"].to_numpy().reshape(30, 2)[:24], abs=5e-4)
+    assert "first 24 of 30 slots" in listing.caption and "bids.csv" in listing.caption
+
+
+def test_a_sweep_has_a_winner_and_a_robustness_for_each_point(tmp_path):
+    sweep = {"crowd.size": [8, 1], "guarantee.epsilon": [0.3, 0.1, 0.2]}
+    sections = {"campaign": {"slots": 70}, "run": {"policies": ["random", "max-bid", "optimal"], "replications": 0}}
+    results = small_run(tmp_path, HARD, sweep, **sections)
+    study = Study(results)
+    assert study.label == "crowd.size = 8, guarantee.epsilon = 0.1"
+    assert [row[3] for row in texts(listings.winners(study)[0])[1:]] == ["optimal"] * 3 + ["-"] * 3
+    assert sweep_answer(study).endswith(
+        "optimal at 3 of the 6 points. No policy meets the guarantee at 3 of the 6 points."
+    )
+    shown = np.array([row[3:] for row in texts(listings.robustness_by_point(study))[1:]], float)
+    exact = results.summary["exact_robustness"].to_numpy().reshape(6, 3)
+    assert 0 < exact[0, 0] < 1e-6
+    assert (shown <= exact).all() and (shown >= 0.9 * exact).all()
+
+
+def test_sweep_curves_pass_through_the_summary(tmp_path):
+    results = small_run(tmp_path, sweep={"guarantee.beta": [0.95, 0.8, 0.9]})
+    study, rows = Study(results), results.summary.query("policy == 'adaptive'").sort_values("guarantee.beta")
+    expected = {
+        "sweep-payment": rows["exact_payment"],
+        "sweep-robustness": RobustnessScale([0.95])(rows["exact_robustness"]),
+        "sweep-gap-per-slot": rows["gap_per_slot"],
+        "sweep-coverage": 100 * rows["coverage"],
+    }
+    with theme():
+        figures = {drawing.name: drawing.figure for drawing in sweep_curves(study)}
+    assert figures.keys() == expected.keys()
+    for name, figure in figures.items():
+        (markers,) = [line for line in figure.axes[0].lines if line.get_marker() == study.marks["adaptive"].shape]
+        assert markers.get_xdata() == pytest.approx([0.8, 0.9, 0.95], abs=0.003)
+        assert markers.get_ydata() == pytest.approx(list(expected[name]))
+
+
+def test_a_built_in_policy_keeps_its_mark_and_no_two_share_one():
+    marks = assign_marks([*(f"Own{number}" for number in range(30)), "soft", "hard", "adaptive"])
+    assert marks["adaptive"] == assign_marks(["adaptive"])["adaptive"]
+    assert len(set(marks.values())) == len(marks)
