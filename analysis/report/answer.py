@@ -41,7 +41,7 @@ def answer(study: Study) -> Answer:
         return Answer(verdict, headline, sentences, [], [])
     headline = "No policy meets the guarantee" if verdict == "missed" else "It is not yet clear which policy to use"
     closest = f" The figures below are those of {policy}, which comes closest; they are no recommendation."
-    return Answer(verdict, headline, sentences + closest, facts, [])
+    return Answer(verdict, headline, (sentences + closest).removeprefix(f"{headline}. "), facts, [])
 
 
 def sweep_answer(study: Study) -> str:

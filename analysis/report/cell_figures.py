@@ -25,7 +25,7 @@ from analysis.report.study import Study
 from simulator.arrays import Floats
 
 _MOST_POLICIES = 8
-_BAR_MARGIN = 1.2
+_BAR_MARGIN = 1.4
 _BID_COLOURS = sns.color_palette("mako_r", as_cmap=True)
 
 
@@ -167,6 +167,6 @@ def _paint_cells(axes: Axes, study: Study, values: Floats, norm: Normalize, colo
 def _colour_bar(figure: Figure, axes: list[Axes], image: AxesImage, label: str) -> None:
     top, bottom = axes[0].get_position().y1, axes[-1].get_position().y0
     height = min(top - bottom, 2.4 / figure.get_figheight())
-    bar = figure.add_axes((1 - (_BAR_MARGIN - 0.2) / WIDTH, top - height, 0.12 / WIDTH, height))
+    bar = figure.add_axes((1 - (_BAR_MARGIN - 0.28) / WIDTH, top - height, 0.12 / WIDTH, height))
     figure.colorbar(image, cax=bar, label=label).outline.set_visible(False)
     number_ticks(bar.yaxis, 5 if height * figure.get_figheight() > 1 else 2)

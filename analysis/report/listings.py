@@ -71,7 +71,9 @@ def _starred(text: str, exact: float) -> str:
 def _provenance(rows: pd.DataFrame) -> str:
     if rows["exact_payment"].notna().all():
         return "Payment and robustness are exact."
-    return "* Simulated. Payment and robustness without a star are exact." if rows["expected"].notna().any() else ""
+    if rows["exact_payment"].notna().any():
+        return "* Simulated. Payment and robustness without a star are exact."
+    return "* Simulated." if rows["expected"].notna().any() else ""
 
 
 def comparison(study: Study) -> Listing:
@@ -216,7 +218,7 @@ def robustness_by_point(study: Study) -> Listing | None:
         for point, setting in enumerate(settings.rows)
     ]
     simulated = shown["exact_robustness"].isna().any()
-    caption = "Rounded down. " + ("* Simulated; the others are exact." if simulated else "All figures are exact.")
+    caption = "Rounded down. " + ("A star marks a simulated figure." if simulated else "All figures are exact.")
     if len(rows) < len(study.results.points):
         caption += (
             f" These are the first {len(rows)} of {len(study.results.points):,} points; summary.csv has them all."

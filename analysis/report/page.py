@@ -69,7 +69,7 @@ def _contents(study: Study, cells: Cells, sheets: Mapping[str, Sheet]) -> dict[s
         "manifest": study.results.manifest,
         "study": study,
         "point": study.point,
-        "outlines": {name: mark.outline for name, mark in study.marks.items()},
+        "mark_numbers": {name: number for number, name in enumerate(study.marks)},
         "featured": featured,
         "answer": answer(study),
         "comparison": listings.comparison(study),

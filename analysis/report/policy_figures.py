@@ -51,7 +51,7 @@ def payment_against_robustness(study: Study) -> Drawing | None:
     axes.vlines(x, table["payment_low"], table["payment_high"], colours, lw=2, alpha=0.6)
     _name_points(axes, study, table, x, _spaced(y, 0.36 / height * top, 0.03 * top, 0.97 * top), top / height)
     caption = (
-        "The best policy is the lowest marker that reaches the target line. Markers stand at exact figures where "
+        "The best policy is the lowest filled marker, if there is one. Markers stand at exact figures where "
         "there are any, and intervals come from the simulation."
     )
     if floor > 0:

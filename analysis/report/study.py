@@ -42,8 +42,12 @@ class Study:
     def featured(self) -> "pd.Series[Any]":
         """The cheapest policy that meets the guarantee. Failing that, the one that comes closest, not the cheapest."""
         best = self.table[self.table["verdict"] == self.table["verdict"].iloc[0]]
-        if best["verdict"].iloc[0] != "met":
+        if best["verdict"].iloc[0] == "unclear":
             best = best.sort_values("sure", ascending=False, kind="stable")
+        elif best["verdict"].iloc[0] == "missed":
+            # Where all have a robustness of 0, the closest fills most cells. Unsimulated, the payment stands for that.
+            best = best.assign(filled=best["coverage"].fillna(best["expected"]))
+            best = best.sort_values(["sure", "filled"], ascending=False, kind="stable")
         row: pd.Series[Any] = best.iloc[0]
         return row
 

@@ -192,7 +192,7 @@ def _draw_panel(axes: Axes, study: Study, layout: SweepLayout, rows: pd.DataFram
         if is_dense:
             ends = own.set_index("step").reindex(range(len(layout.values)))
             axes.fill_between(layout.x, ends["low"], ends["high"], color=mark.colour, alpha=0.2, lw=0)
-            own = own.iloc[evenly(len(own), 12)]
+            own = own.iloc[evenly(len(own), int(layout.width / 0.35))]
         else:
             axes.vlines(own["x"], own["low"], own["high"], mark.colour, lw=1.5, alpha=0.6)
         for is_met, marked in own.groupby(own["verdict"] == "met"):

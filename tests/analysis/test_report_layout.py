@@ -37,6 +37,7 @@ CASES = {
         {"campaign": {"required": 0}, "guarantee": HARD, "run": {"policies": ["hard", "optimal"]}},
         PLANNED | {"payment-spread"},
     ),
+    "a currency of large numbers": ({"response": {"max_bid": 9e6}}, SIMULATED | {"price-sheet"}),
     "memory, unsimulated": ({"crowd": {"rest": 1}, "run": {"replications": 0}}, {"bids", "price-sheet"}),
     "lists as swept values": (
         {"sweep": {"crowd.size": [[8, 9], 12], "run.policies": [["soft"], ["adaptive", *OWN_POLICIES]]}},

@@ -50,8 +50,9 @@ def test_a_simulated_saving_has_its_paired_interval(tmp_path, policies):
     assert texts(listings.comparison(Study(results)))[1][1].endswith("*")
 
 
-def test_where_all_miss_the_closest_is_shown_and_not_recommended(tmp_path):
-    study = Study(small_run(tmp_path, HARD, crowd={"presence": 0.6}, run={"policies": ["random", "max-bid"]}))
+@pytest.mark.parametrize("crowd", [{"presence": 0.6}, {"size": 2}], ids=["unlikely", "impossible"])
+def test_where_all_miss_the_closest_is_shown_and_not_recommended(tmp_path, crowd):
+    study = Study(small_run(tmp_path, HARD, crowd=crowd, run={"policies": ["random", "max-bid"]}))
     lead = answer(study)
     assert (lead.headline, study.featured["policy"], lead.savings) == ("No policy meets the guarantee", "max-bid", [])
 
