@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from numpy.lib import NumpyVersion
 
 from analysis.folder import MANIFEST, is_unfinished
 from analysis.tables.columns import COLUMNS, COUNTS, TEXTS
@@ -16,6 +17,8 @@ from simulator.errors import InputError
 
 FORMAT = 1
 _ROWS_AT_ONCE = 200_000
+# Before 3.1, pandas reads the last digit of a float right only on request.
+_EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if NumpyVersion(pd.__version__) < "3.1.0" else {}
 
 
 class Results:
@@ -89,8 +92,8 @@ class Results:
                 dtype=types,
                 keep_default_na=False,
                 na_values={column: [""] for column in numbers},
-                float_precision="round_trip",
                 chunksize=_ROWS_AT_ONCE,
+                **_EXACT_FLOATS,
             ) as reader:
                 for chunk in reader:
                     for column in texts:

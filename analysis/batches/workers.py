@@ -66,7 +66,8 @@ def cluster_workers(address: str) -> Iterator[Workers]:
         raise InputError(
             '--cluster needs Dask, the extra `cluster`. In the crowdbid checkout run: pip install ".[cluster]"'
         ) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # failures are reported once, in our words
+    for logger in ("distributed", "distributed.client"):  # failures are reported once, in our words
+        logging.getLogger(logger).setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (ValueError, TypeError) as error:

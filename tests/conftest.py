@@ -1,0 +1,35 @@
+from dataclasses import dataclass
+
+import pytest
+
+import run
+from tests.small_scenario import SMALL
+
+
+@dataclass
+class Finished:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def sentences(self):
+        """Standard output with its wrapping undone."""
+        return " ".join(self.out.split())
+
+
+@pytest.fixture
+def crowdbid(tmp_path, monkeypatch, capsys):
+    """Runs the command line in this process, in a folder that holds only `small.toml`."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "small.toml").write_text(SMALL)
+
+    def command(*words):
+        try:
+            run.main([str(word) for word in words])
+            status = 0
+        except SystemExit as stop:
+            status = stop.code
+        return Finished(status, *capsys.readouterr())
+
+    return command

@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+
+from policies import BUILT_IN, exact_figures
+from policies.base import search_progress
+from policies.tuning import trials
+from scenarios import load_scenario
+from scenarios.limits import MOST_REPLICATIONS
+from simulator import simulate
+from tests.markets import build
+from tests.small_scenario import REFERENCE
+
+MEMORY = {"habit": 0.5, "roaming": 0.2, "rest": 1, "dropout": 0.02, "presence": 0.8}
+REQUIRED = np.random.default_rng(0).integers(1, 5, (12, 2))
+
+
+def test_on_the_restless_reference_crowd_it_is_cheap_and_just_above_the_target():
+    point = load_scenario(REFERENCE / "restless-soft.toml").point()
+    market, ledger = point.market, simulate(point.market, point.policy("tuned"), 20_000)
+    assert ledger.total_payment().mean() <= 650
+    assert 0.95 <= ledger.quotas_met(market).mean(axis=0).min() <= 0.98
+    forgetful = point.policy("optimal")
+    assert "no memory" in forgetful.note
+    assert exact_figures(market, forgetful) is None
+    assert simulate(market, forgetful, 1000).quotas_met(market).mean(axis=0).min() < 0.5
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("guarantee", "adaptive"), [({"epsilon": 0.05}, False), ({}, False), ({}, True)])
+def test_it_meets_either_guarantee_and_does_not_overshoot(guarantee, adaptive, seed):
+    market = build(REQUIRED, 40, **MEMORY, **guarantee)
+    policy = BUILT_IN["tuned"](market, seed=seed, adaptive=adaptive)
+    met = simulate(market, policy, 30_000, seed=seed).quotas_met(market)
+    assert policy.note.startswith("Confirmed")
+    assert 0.95 <= (met.all(axis=1).mean() if guarantee else met.mean(axis=0).min()) <= 0.975
+
+
+def test_it_searches_on_replications_that_no_run_reports_and_tells_its_progress(monkeypatch):
+    firsts, shares = [], []
+
+    def watched(*arguments, first, **keywords):
+        firsts.append(first)
+        return simulate(*arguments, first=first, **keywords)
+
+    monkeypatch.setattr(trials, "simulate", watched)
+    listening = search_progress.set(shares.append)
+    BUILT_IN["tuned"](build(REQUIRED, 40, **MEMORY), effort=0.05)
+    search_progress.reset(listening)
+    assert min(firsts) > MOST_REPLICATIONS
+    assert shares == sorted(shares)
+    assert (shares[0], shares[-1]) == (0, 1)
+
+
+def test_it_says_when_it_cannot_confirm_and_still_serves_the_other_locations():
+    market = build(REQUIRED, [40, 3], rest=3)
+    policy = BUILT_IN["tuned"](market, effort=0.2)
+    assert "found no plan that it could confirm" in policy.note
+    assert policy.note.endswith("at L2.")
+    assert simulate(market, policy, 10_000).quotas_met(market)[:, 0].mean() >= 0.95
