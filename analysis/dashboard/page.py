@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import mesa
 import solara
 from mesa.visualization import SolaraViz
 from mesa.visualization.utils import update_counter
@@ -25,7 +26,7 @@ _PLAY_INTERVAL_MS = 301  # on a step of Mesa's slider
 @_component
 def Page() -> None:
     seat, model, controls, preparing = solara.use_memo(_take_seat, [])
-    solara.use_effect(lambda: lambda: seat.show(None), [])
+    solara.use_effect(lambda: seat.close, [])
     name = printable(seat.stage.scenario.name or seat.stage.scenario.path.name)
     with solara.Column(gap="0"):
         solara.Title(name)
@@ -40,8 +41,11 @@ def Page() -> None:
 def _take_seat() -> tuple[Seat, Any, Any, Any]:
     assert stage is not None
     seat = Seat(stage)
-    model, controls, preparing = solara.reactive(None), solara.reactive(seat.controls), solara.reactive(False)
-    model.set(WatchedModel(seat))  # as the initial value, it would be kept for as long as the page is open
+    # Solara keeps an initial value for good, and goes back to it when the page closes, perhaps in mid-play.
+    idle = mesa.Model()
+    idle.running = False
+    model, controls, preparing = map(solara.reactive, (idle, seat.controls, False))
+    model.set(WatchedModel(seat))
     seat.on_preparing = preparing.set
     return seat, model, controls, preparing
 

@@ -49,18 +49,23 @@ class Seat:
         self.controls = Controls(stage.policy_names[0])
         self.model: WatchedModel | None = None
         self.on_preparing: Callable[[bool], None] = lambda preparing: None
+        self.closed = False
 
     def show(self, model: "WatchedModel | None") -> None:
         if self.model is not None:
             self.model.release()
         self.model = model
 
+    def close(self) -> None:
+        self.closed = True
+        self.show(None)
+
 
 class WatchedModel(MarketModel):
     """The week that the seat's controls ask for. Where it cannot start or go on, `problem` says why."""
 
     def __init__(self, seat: Seat) -> None:
-        self.controls = seat.controls
+        self.seat, self.controls = seat, seat.controls
         self.problem = ""
         self.frame: Frame | None = None
         seat.on_preparing(True)
@@ -86,6 +91,8 @@ class WatchedModel(MarketModel):
 
     def _guarded_step(self) -> None:
         with self._stepping:  # play runs in a thread, which takes one more step after a pause
+            if self.seat.closed or self.seat.stage.closing:
+                self.running = False  # or play would go on to the last slot, with nobody watching
             if not self.running:
                 return
             try:

@@ -153,6 +153,14 @@ def test_a_policy_plans_once_for_each_crowd_that_it_knows_of(path):
     assert stage.point.entrant("Surge").kind.plans == [0.12345, 0.5]
 
 
+@pytest.mark.parametrize("leave", [Seat.close, lambda seat: setattr(seat.stage, "closing", True)])
+def test_play_ends_with_the_page_or_the_server(path, leave):
+    model = watch(Stage(load_scenario(path)), steps=2)
+    leave(model.seat)
+    model.step()
+    assert (model.slot, model.running) == (2, False)
+
+
 def test_closing_does_not_wait_for_a_long_search(path):
     stage = Stage(load_scenario(path, {"run.policies": ["mine.py:Slow"]}))
     threading.Timer(0.05, setattr, (stage, "closing", True)).start()
@@ -253,7 +261,7 @@ def test_models_are_freed_by_a_reset_and_by_closing_the_page(path):
     models = [weakref.ref(WatchedModel(seat)) for _ in range(3)]
     gc.collect()
     assert [model() is not None for model in models] == [False, False, True]
-    seat.show(None)
+    seat.close()
     gc.collect()
     assert models[2]() is None
 
