@@ -42,9 +42,16 @@ def conclusion(table: pd.DataFrame) -> str:
             "No policy meets the guarantee." if unclear.empty else "No policy is shown to meet the guarantee."
         )
     if not unclear.empty:
-        cheaper = " for less" if best["verdict"] == "met" else ""
-        sentences.append(f"More replications would tell whether {' or '.join(unclear['policy'])} meets it{cheaper}.")
+        names = " or ".join(
+            f"{name}{_paying(paid)}" for name, paid in zip(unclear["policy"], unclear["expected"], strict=True)
+        )
+        too = " too, for less" if best["verdict"] == "met" else ""
+        sentences.append(f"More replications would tell whether {names} meets it{too}.")
     return " ".join(sentences)
+
+
+def _paying(payment: float) -> str:
+    return "" if math.isnan(payment) else f" (paying {money(payment)})"
 
 
 def _above_floor(best: "pd.Series[float]") -> list[str]:

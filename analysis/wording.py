@@ -24,7 +24,9 @@ _DIRECTION_OVERRIDES = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
 def money(amount: float) -> str:
     if math.isnan(amount):
         return ABSENT
-    if amount and not 0.001 <= abs(amount) < 1e10:
+    if amount == 0:
+        return "0"
+    if not 0.001 <= abs(amount) < 1e10:
         return f"{amount:.3e}"
     return f"{amount:,.{0 if abs(amount) >= 1e5 else 1 if abs(amount) >= 100 else 2 if abs(amount) >= 1 else 4}f}"
 
@@ -46,7 +48,9 @@ def decimals_for(target: float) -> int:
 
 def percent(share: float) -> str:
     """Never 100% for less than all."""
-    return ABSENT if math.isnan(share) else f"{min(share, 0.999) if share < 1 else share:.1%}".replace("100.0", "100")
+    if math.isnan(share):
+        return ABSENT
+    return "100%" if share == 1 else f"{min(share, 0.999) if share < 1 else share:z.1%}"
 
 
 def point_label(values: Mapping[str, Any]) -> str:

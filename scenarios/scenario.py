@@ -19,7 +19,7 @@ from scenarios.lineup import Entrant, build_lineup, policy_names
 from scenarios.markets import build_markets
 from scenarios.sections import validated
 from scenarios.settings import Settings, flatten, merge, read_settings, section, suggest
-from scenarios.sweep import Sweep, table_value
+from scenarios.sweep import Sweep, at_point, table_value
 from simulator.errors import InputError
 from simulator.market import Market
 from simulator.version import __version__
@@ -68,7 +68,7 @@ class Scenario:
         if not 0 <= index < self.sweep.size:
             raise IndexError(f"the scenario has {self.sweep.size} point(s), counted from 0")
         swept = self.sweep.at(index)
-        settings, source = merge(self.settings, swept), str(self.path)
+        settings, source = at_point(self.settings, swept), str(self.path)
         given = section(settings, "run")
         run = validated(schema.Run, given, "run", source)
         market, belief = build_markets(settings, self.files, source)

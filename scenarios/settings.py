@@ -91,10 +91,14 @@ def merge(base: Settings, over: Settings) -> Settings:
     """Key by key, except that naming another `curve` or `kind` starts that section afresh."""
     merged = dict(base)
     for key, setting in over.items():
-        names_form = len(key) > 1 and key[0] != "sweep" and key[-2] in FORMS and key[-1] == FORMS[key[-2]][0]
-        if names_form and key in base and base[key].value != setting.value:
+        if names_form(key) and key in base and base[key].value != setting.value:
             merged = {other: kept for other, kept in merged.items() if other[:-1] != key[:-1]}
     return merged | over
+
+
+def names_form(key: Key) -> bool:
+    """Whether this is a section's `curve` or `kind`."""
+    return len(key) > 1 and key[0] != "sweep" and key[-2] in FORMS and key[-1] == FORMS[key[-2]][0]
 
 
 def section(settings: Settings, *prefix: str) -> dict[str, Setting]:

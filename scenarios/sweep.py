@@ -7,7 +7,8 @@ from fractions import Fraction
 from typing import Any
 
 from scenarios.limits import MOST_SWEEP_POINTS
-from scenarios.settings import Setting, Settings, show
+from scenarios.schema import FORMS
+from scenarios.settings import Setting, Settings, names_form, show
 
 _FORMS = "a list of one or more values, or a range { from = ..., to = ..., step = ... }"
 
@@ -38,6 +39,15 @@ class Sweep:
             index, position = divmod(index, len(axis.value))
             chosen.append(replace(axis, value=axis.value[position]))
         return {setting.key[1:]: setting for setting in reversed(chosen)}
+
+
+def at_point(settings: Settings, swept: Settings) -> Settings:
+    """Where `curve` or `kind` is swept, its section holds the keys of every form, and each point takes its own."""
+    settings = settings | swept
+    for key, setting in swept.items():
+        if names_form(key) and isinstance(setting.value, str) and (form := FORMS[key[-2]][1].get(setting.value)):
+            settings = {k: each for k, each in settings.items() if k[:-1] != key[:-1] or k[-1] in form.model_fields}
+    return settings
 
 
 def table_value(value: Any) -> str | float:

@@ -129,3 +129,11 @@ def test_options_reach_a_users_policy_and_wait_while_a_flag_leaves_it_out():
     Path("own.toml").write_text(SMALL + 'policies = ["mine.py:Surge"]\n[policy.Surge]\nstep = 0.3\n')
     assert load_scenario("own.toml").point().policy("Surge").step == 0.3
     assert b"Surge" not in load_scenario("own.toml", policies=["soft"]).stored_files()["scenario.toml"]
+
+
+def test_the_kind_of_guarantee_and_of_curve_can_be_swept():
+    forms = {"sweep.guarantee.kind": ["hard", "soft"], "sweep.response.curve": ["power", "saturating"]}
+    scenario = load_scenario("small.toml", {"guarantee.epsilon": 0.2, "response.scale": 1, **forms})
+    markets = [scenario.point(index).market for index in (0, 3)]
+    seen = [(each.guarantee.target, type(each.curve).__name__) for each in markets]
+    assert seen == [(0.8, "PowerCurve"), (0.9, "SaturatingCurve")]

@@ -1,0 +1,73 @@
+"""The manual's commands and code, and every example, as a user would run them."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from analysis import Results
+from scenarios.starters import list_examples, scenario_name
+from tests.small_scenario import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(sh|python|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+TEXTS = {page.name: page.read_text(encoding="utf-8") for page in PAGES}
+IN_THE_MANUAL = set(re.findall(r"^crowdbid init (\S+)$", "".join(TEXTS.values()), re.MULTILINE))
+
+
+@pytest.mark.parametrize("page", [name for name, text in TEXTS.items() if re.search("```(sh|python)", text)])
+def test_a_pages_blocks_run_in_order(crowdbid, page):
+    """A block that starts with a file's name in a comment is that file."""
+    if page == "README.md":
+        crowdbid("init")  # the checkout has the starter
+    for language, text in BLOCK.findall(TEXTS[page]):
+        if named := re.match(r"# (\S+\.(py|toml))\n", text):
+            Path(named[1]).write_text(text, encoding="utf-8")
+        elif language == "python":
+            exec(text, {})
+        elif language == "sh":
+            for line in text.splitlines():
+                program, *words = shlex.split(line, comments=True)
+                finished = crowdbid(*words)
+                assert program.endswith("crowdbid")
+                assert finished.status == 0, (line, finished.err)
+    if page == "paper.md":
+        assert_the_papers_page_is_current()
+
+
+def assert_the_papers_page_is_current():
+    for folder in ("hard", "soft-1", "soft-2"):
+        summary = Results(folder).summary.query("policy != 'lower-bound'")
+        assert Path(folder, "figures/sweep-gap-per-slot.png").exists()
+        for _, rows in summary.groupby("policy"):
+            gaps = rows.sort_values("target")["gap_per_slot"]
+            assert " | ".join(f"{gap:.1f}".replace("-", "−") if gap else "0" for gap in gaps) in TEXTS["paper.md"]
+
+
+@pytest.mark.parametrize("example", sorted(list_examples().keys() - IN_THE_MANUAL))
+def test_the_other_examples_run(crowdbid, example):
+    assert crowdbid("init", example).status == 0
+    finished = crowdbid(scenario_name(example), "--no-report", "--workers", 1)
+    assert (finished.status, finished.err) == (0, "")
+    assert " met" in finished.out
+    if example == "starter":
+        assert "\n".join(map(str.rstrip, finished.out.splitlines()[:14])) in TEXTS["README.md"]
+
+
+def test_init_writes_the_starter_lists_the_rest_and_never_writes_over_a_file(crowdbid):
+    assert "paper-hard" in crowdbid("init").out
+    assert Path("scenario.toml").read_bytes() == (ROOT / "scenario.toml").read_bytes()
+    Path("my_policy.py").write_text("mine")
+    assert crowdbid("init", "own-policy").status == 2
+    assert (Path("my_policy.py").read_text(), Path("own-policy.toml").exists()) == ("mine", False)
+    assert "Did you mean belief?" in crowdbid("init", "beleif").err
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\(([^)]+)\)", TEXTS[page.name])):
+        assert (page.parent / target).exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", TEXTS[Path(target).name or page.name], re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
