@@ -1,5 +1,7 @@
 """The command line: parse, call, print. Each command imports its own needs, which keeps `--help` instant."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -122,6 +124,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if words == ["--version"]:
         print(f"crowdbid {__version__}")
         return
+    # Importing the libraries makes millions of lasting objects. Searching them for garbage, as they arrive and once
+    # more on the way out, would take a fifth of a small run.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a name that the terminal cannot show is no reason to fail
             stream.reconfigure(errors="backslashreplace")

@@ -15,8 +15,9 @@ class Person(mesa.Agent):
         self.location = location
 
     def step(self) -> None:
-        if self.random.random() < self.model.chances[self.location]:
-            self.model.willing[self.location].append(self)
+        model = self.model
+        if model.random.random() < model.chances[self.location]:
+            model.willing[self.location].append(self)
 
 
 class RestlessPerson(Person):
@@ -29,15 +30,15 @@ class RestlessPerson(Person):
 
     def step(self) -> None:
         model, crowd = self.model, self.model.crowd
-        if model.slot and self.random.random() < crowd.roaming:
+        if model.slot and model.random.random() < crowd.roaming:
             self.location = self.random.choices(model.places, cum_weights=model.weights)[0]
-        if self.back_at > model.slot or self.random.random() >= model.presence[self.location]:
+        if self.back_at > model.slot or model.random.random() >= model.presence[self.location]:
             return
-        source = self.random.random()
+        source = model.random.random()
         if source < crowd.herding:
             draw = model.shared[self.location]
         else:
-            draw = self.lifelong if source < crowd.herding + crowd.habit else self.random.random()
+            draw = self.lifelong if source < crowd.herding + crowd.habit else model.random.random()
         if draw < model.chances[self.location]:
             model.willing[self.location].append(self)
 

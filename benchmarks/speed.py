@@ -1,14 +1,17 @@
 """Speed and memory, as ratios within one run. Run `python benchmarks/speed.py [SECTION]...` on an idle machine."""
 
+import gc
 import os
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import mesa
 import numpy as np
 from plain_mesa import PlainMarket
 
@@ -21,17 +24,18 @@ from simulator import Market
 HERE = Path(__file__).parent
 REFERENCE = HERE.parent / "tests" / "reference"
 CATCH_UP = f"{HERE / 'catch_up.py'}:CatchUp"
-REPEATS = 3
+PLAIN_REPLICATIONS = 200
+Work = Callable[[], object]
 
 
-def seconds(work: Callable[[], object], repeats: int = REPEATS) -> float:
-    """The best of a few tries: whatever else the machine does can only add time."""
-    times = []
-    for _ in range(repeats):
+def side_by_side(works: Sequence[Work], rounds: int = 5) -> list[float]:
+    """The least time of each, taken in turns: whatever else the machine does adds time, and comes and goes."""
+    times = np.empty((rounds, len(works)))
+    for turn, number in np.ndindex(times.shape):
         start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
+        works[number]()
+        times[turn, number] = time.perf_counter() - start
+    return times.min(axis=0).tolist()
 
 
 def scenario(name: str, policy: str, count: int, engine: str = "fast", **keys: Any) -> Scenario:
@@ -39,22 +43,24 @@ def scenario(name: str, policy: str, count: int, engine: str = "fast", **keys: A
     return load_scenario(REFERENCE / f"{name}.toml", overrides, policies=[policy], replications=count, engine=engine)
 
 
-def run_seconds(loaded: Scenario, workers: int = 1, repeats: int = REPEATS) -> float:
-    """A whole run: planning, simulating, storing the batches and writing every table."""
+def whole_run(loaded: Scenario, workers: int = 1) -> None:
+    """Planning, simulating, storing the batches and writing every table."""
     with tempfile.TemporaryDirectory() as folder:
-        return seconds(lambda: run_scenario(loaded, folder, workers=workers, report=False), repeats)
+        run_scenario(loaded, folder, workers=workers, report=False)
 
 
-def plain_seconds(name: str) -> float:
-    """Per replication, at the bids of `optimal`."""
+def plain_mesa(name: str) -> Work:
+    """At the bids of `optimal`."""
     point = scenario(name, "optimal", 0).point()
     bids = point.policy("optimal").planned_sheet.bids
-    lists, count = (bids.tolist(), point.market.curve.accept(bids).tolist()), 100
-    each = seconds(lambda: [PlainMarket(point.market, *lists, seed).run_model() for seed in range(count)]) / count
-    print(
-        f"Plain Mesa on {name}: {each / point.market.slots / point.market.crowd.participants * 1e9:.0f} ns a decision"
-    )
-    return each
+    lists = bids.tolist(), point.market.curve.accept(bids).tolist()
+
+    def play() -> None:
+        for seed in range(PLAIN_REPLICATIONS):
+            PlainMarket(point.market, *lists, seed).run_model()
+            getattr(mesa.Agent, "_ids", {}).clear()  # or Mesa 3.3 keeps every model, which would slow the baseline
+
+    return play
 
 
 def show(label: str, figure: float, unit: str, target: str) -> None:
@@ -72,16 +78,20 @@ def engines() -> None:
         "restless-soft": [("A crowd with memory on fast", "optimal", 30_000, "fast", "100")],
     }
     for name, work in rows.items():
-        baseline = plain_seconds(name)
-        for label, policy, count, engine, target in work:
-            each = run_seconds(scenario(name, policy, count, engine)) / count
-            show(label, baseline / each, "× plain Mesa", f"at least {target}")
+        jobs = [scenario(name, policy, count, engine) for _, policy, count, engine, _ in work]
+        baseline, *times = side_by_side([plain_mesa(name), *(partial(whole_run, job) for job in jobs)])
+        market = jobs[0].point().market
+        decision = baseline / PLAIN_REPLICATIONS / market.slots / market.crowd.participants
+        print(f"Plain Mesa on {name}: {decision * 1e9:.0f} ns a decision")
+        for (label, _, count, _, target), time_taken in zip(work, times, strict=True):
+            show(label, baseline / PLAIN_REPLICATIONS / (time_taken / count), "× plain Mesa", f"at least {target}")
 
 
 def workers() -> None:
     print("Four sweep points of 2,000,000 replications of deep-soft")
     job = scenario("deep-soft", "optimal", 2_000_000, sweep={"guarantee.beta": [0.93, 0.95, 0.97, 0.99]})
-    show("Two workers", run_seconds(job, 1, 1) / run_seconds(job, 2, 1), "× one worker", "at least 1.7")
+    one, two = side_by_side([partial(whole_run, job, count) for count in (1, 2)], rounds=2)
+    show("Two workers", one / two, "× one worker", "at least 1.7")
 
 
 def _large_market(guarantee: dict[str, Any], **crowd: Any) -> Market:
@@ -95,8 +105,9 @@ def _large_market(guarantee: dict[str, Any], **crowd: Any) -> Market:
     return load_scenario(REFERENCE / "deep-soft.toml", keys).point().market
 
 
-def _plan_seconds(policy: str, market: Market) -> float:
-    return seconds(lambda: (menu_for.cache_clear(), BUILT_IN[policy](market)))
+def _plan(policy: str, market: Market) -> None:
+    menu_for.cache_clear()
+    BUILT_IN[policy](market)
 
 
 def planning() -> None:
@@ -111,31 +122,31 @@ def planning() -> None:
         limits = [chances >= 0, chances <= 1, cvxpy.sum(1 - chances) <= 0.04]
         optimum.append(cvxpy.Problem(cvxpy.Minimize(weights @ cvxpy.power(chances, 4)), limits).solve(cvxpy.CLARABEL))
 
-    yardstick = seconds(solve)
-    ours = exact_figures(market, BUILT_IN["hard"](market)).payment
-    print(
-        f"CVXPY with Clarabel on PA2, 168 × 100: {yardstick:.2f} s; optima differ by {abs(optimum[0] / ours - 1):.0e}"
-    )
-    show("Planning hard", yardstick / _plan_seconds("hard", market), "× as fast", "at least 300")
-    uneven = {"presence": {"random": [0.7, 1]}, "herding": 0.2}
-    for label, crowd in (("", {}), (", all cells unlike", uneven)):
+    rows = {"Planning hard": partial(_plan, "hard", market)}
+    for label, crowd in (("", {}), (", all cells unlike", {"presence": {"random": [0.7, 1]}, "herding": 0.2})):
         for policy, guarantee in (("optimal", hard), ("optimal", soft), ("adaptive", soft)):
             large = _large_market(guarantee, **crowd)
-            title = f"Planning {policy} ({large.guarantee.kind}{label})"
-            show(title, _plan_seconds(policy, large) / yardstick, "× CVXPY's time", "at most 10")
+            rows[f"Planning {policy} ({large.guarantee.kind}{label})"] = partial(_plan, policy, large)
+    yardstick, paper, *others = side_by_side([solve, *rows.values()], rounds=3)
+    difference = abs(optimum[0] / exact_figures(market, BUILT_IN["hard"](market)).payment - 1)
+    print(f"CVXPY with Clarabel on PA2, 168 × 100: {yardstick:.2f} s; its optimum and ours differ by {difference:.0e}")
+    show("Planning hard", yardstick / paper, "× as fast", "at least 300")
+    for label, time_taken in zip(list(rows)[1:], others, strict=True):
+        show(label, time_taken / yardstick, "× CVXPY's time", "at most 10")
 
 
 def scaling() -> None:
     print("Ten times as much of deep-soft")
     sizes, even = np.array([2, 8, 18, 32, 50, 72]), {"campaign__required": {"random": [1, [1, 4, 9, 16, 25, 36]]}}
-    base = run_seconds(scenario("deep-soft", "uniform", 100_000, **even))
+    base = scenario("deep-soft", "uniform", 100_000, **even)
     larger = {
         "Replications": scenario("deep-soft", "uniform", 1_000_000, **even),
         "Participants": scenario("deep-soft", "uniform", 100_000, crowd__size=10 * sizes, **even),
         "Slots": scenario("deep-soft", "uniform", 100_000, campaign__slots=700, **even),
     }
-    for label, loaded in larger.items():
-        show(label, run_seconds(loaded) / base, "× the time", "at most about 10")
+    first, *times = side_by_side([partial(whole_run, job) for job in (base, *larger.values())], rounds=3)
+    for label, time_taken in zip(larger, times, strict=True):
+        show(label, time_taken / first, "× the time", "at most about 10")
 
 
 def memory() -> None:
@@ -155,6 +166,7 @@ def memory() -> None:
 
 def main() -> None:
     sections = {section.__name__: section for section in (engines, planning, scaling, workers, memory)}
+    gc.freeze()  # so that neither side pays for searching the libraries for garbage
     cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
     for name in sys.argv[1:] or sections:
         if cores:

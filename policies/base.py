@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable
 from contextvars import ContextVar
+from functools import lru_cache
 from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
@@ -79,14 +80,15 @@ class StoredSheet(SheetPolicy):
         self.market, self.name, self._sheet = market, name, sheet
 
 
-def option_names(kind: type[Policy]) -> set[str]:
+@lru_cache(maxsize=64)
+def option_names(kind: type[Policy]) -> frozenset[str]:
     """The public class attributes that a policy adds to `Policy`, and the keywords of its own `__init__`."""
     attributes = {
         name
         for name, value in inspect.getmembers_static(kind)
         if not (name.startswith("_") or hasattr(Policy, name) or callable(value) or hasattr(value, "__get__"))
     }
-    return attributes | (init_keywords(kind) - {"seed"})
+    return frozenset(attributes | (init_keywords(kind) - {"seed"}))
 
 
 def init_keywords(kind: type[Policy]) -> set[str]:

@@ -37,8 +37,7 @@ class Participant(mesa.Agent):  # type: ignore[misc]
 
     def appears(self) -> bool:
         """Whether they can be reached in this slot. Those who rest or have left are not asked."""
-        presence = self.model.presence[self.location]
-        return presence == 1.0 or self.model.draws.appear[self.index] < presence
+        return self.model.draws.appear[self.index] < self.model.presence[self.location]
 
     def accepts(self, bid: float) -> bool:
         return self.draw() < self.model.chances[self.location]
@@ -108,6 +107,8 @@ class TaskOwner(mesa.Agent):  # type: ignore[misc]
         lottery = self.model.draws.hire
         waiting = len(willing)
         for participant in willing:
+            if openings == 0:
+                return
             if lottery[participant.index] * waiting < openings:
                 participant.hired = True
                 openings -= 1

@@ -23,7 +23,7 @@ class Crowd:
     dropout: float = 0.0
     participant: type | None = None  # a user's subclass of `Participant`
 
-    @property
+    @cached_property
     def memoryless(self) -> bool:
         """Whether cells are independent and follow the built-in rules, so that exact figures exist."""
         return not (self.habit or self.roaming or self.rest or self.dropout or self.participant)

@@ -74,13 +74,14 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
 
     def _appear(self) -> list[Participant]:
         self.presence = self.crowd.presence[self.slot].tolist()
-        slot, reachable = self.slot, []
+        if self.crowd.memoryless and min(self.presence) == 1:  # nobody needs asking
+            for participant in self.participants:
+                participant.reachable, participant.accepted, participant.hired = True, False, False
+            return self.participants
         for participant in self.participants:
             participant.accepted = participant.hired = False
-            participant.reachable = participant.back_at <= slot and not participant.gone and participant.appears()
-            if participant.reachable:
-                reachable.append(participant)
-        return reachable
+            participant.reachable = participant.back_at <= self.slot and not participant.gone and participant.appears()
+        return [participant for participant in self.participants if participant.reachable]
 
     def _decide(self, reachable: list[Participant]) -> list[list[Participant]]:
         bids = self.owner.bids

@@ -48,7 +48,7 @@ class ScheduleSearch(CellGroup):
             self.exchanged(plan.choice, self._undecided_cells(plan))
             for plan in list(rivals.values())[:_PLANS_EXCHANGED]
         ]
-        if self.kinds.size <= _FEW_CELLS and self.menu.kinds.size <= _SMALL_MARKET:
+        if self.kinds.size <= _FEW_CELLS and self.menu.kinds.size <= _SMALL_MARKET and self._has_dents():
             choices += self.restarts()
         return self.bids_without_slack(min(choices, key=self.cost))
 
@@ -146,6 +146,16 @@ class ScheduleSearch(CellGroup):
             if len(cells) == _EXCHANGED_CELLS:
                 break
         return cells
+
+    def _has_dents(self) -> bool:
+        """Whether some cell's cost rises visibly above its convex hull."""
+        menu = self.menu
+        for kind in np.unique(self.kinds):
+            corners = menu.hull.points[kind, : menu.hull.lengths[kind]]
+            on_hull = np.interp(menu.success[kind], menu.success[kind, corners], menu.cost[kind, corners])
+            if ((menu.cost[kind] - on_hull > 1e-3 * menu.cost[kind]) & (menu.success[kind] < 1 - 1e-9)).any():
+                return True
+        return False
 
     def _top_cost(self) -> float:
         return float(self.menu.cost[self.kinds, -1].max()) or 1.0
