@@ -66,7 +66,8 @@ def test_init_writes_the_starter_lists_the_rest_and_never_writes_over_a_file(cro
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\(([^)]+)\)", TEXTS[page.name])):
+    links = re.findall(r"\]\(([^)]+)\)", BLOCK.sub("", TEXTS[page.name]))
+    for target, _, anchor in (link.partition("#") for link in links):
         assert (page.parent / target).exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", TEXTS[Path(target).name or page.name], re.MULTILINE)
