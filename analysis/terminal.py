@@ -13,7 +13,7 @@ from rich.text import Text
 
 from analysis.ranking import conclusion, ranked
 from analysis.results import Results
-from analysis.wording import ABSENT, chance, decimals_for, money, percent, point_label, printable
+from analysis.wording import ABSENT, chance, decimals_for, money, percent, point_label, printable, robustness_interval
 
 WIDTH = 80
 _MOST_TABLES = 6
@@ -64,14 +64,14 @@ def _show_point(console: Console, point: Mapping[str, Any], table: pd.DataFrame,
     if point["values"]:
         console.print(printable(point_label(point["values"])), style="bold")
     decimals = decimals_for(table["target"].iloc[0])
-    intervals = zip(table["robustness_low"], table["robustness_high"], strict=True)
+    intervals = zip(table["robustness_low"], table["robustness_high"], table["target"], strict=True)
     columns = {
         "policy": list(table["policy"]),
         "payment": [money(value) for value in table["expected"]],
         "saving": [percent(value) for value in table["saving"]],
         "coverage": [percent(value) for value in table["coverage"]],
         "robustness": [chance(value, decimals + 1) for value in table["sure"]],
-        "interval": [_interval(low, high, decimals) for low, high in intervals],
+        "interval": [robustness_interval(*row, between="-") for row in intervals],
         "target": [f"{value:.12g}" for value in table["target"]],
         "verdict": list(table["verdict"]),
     }
@@ -113,12 +113,6 @@ def _show_sweep(console: Console, points: Sequence[Mapping[str, Any]], tables: l
     console.print()
     print_table(console, {key: [row[key] for row in rows] for key in rows[0]}, left=len(points[0]["values"]) + 1)
     console.print(f"\nsummary.csv has every policy at all {len(points):,} points, with intervals and notes.")
-
-
-def _interval(low: float, high: float, decimals: int) -> str:
-    if pd.isna(low):
-        return ABSENT
-    return f"{chance(low if low >= 10**-decimals else 0.0, decimals)}-{chance(high, decimals, up=True)}"
 
 
 def _method(results: Results) -> str:

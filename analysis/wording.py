@@ -46,6 +46,14 @@ def decimals_for(target: float) -> int:
     return min(12, max(3, 1 - int(Decimal(repr(float(target))).as_tuple().exponent)))
 
 
+def robustness_interval(low: float, high: float, target: float, between: str = " to ") -> str:
+    """Rounded outward."""
+    if math.isnan(low):
+        return ABSENT
+    decimals = decimals_for(target)
+    return chance(low if low >= 10**-decimals else 0.0, decimals) + between + chance(high, decimals, up=True)
+
+
 def percent(share: float) -> str:
     """Never 100% for less than all."""
     if math.isnan(share):

@@ -3,7 +3,6 @@
 import inspect
 from collections.abc import Callable
 from contextvars import ContextVar
-from functools import lru_cache
 from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
@@ -30,8 +29,7 @@ class Policy:
     why_missed: str = ""
 
     def __init__(self, market: Market, *, seed: int = 1, **options: Any) -> None:
-        unknown = options.keys() - option_names(type(self))
-        if unknown:
+        if options and (unknown := options.keys() - option_names(type(self))):
             raise TypeError(f"{self.name} has no option {min(unknown)!r}")
         self.market = market
         self.seed = seed
@@ -80,15 +78,14 @@ class StoredSheet(SheetPolicy):
         self.market, self.name, self._sheet = market, name, sheet
 
 
-@lru_cache(maxsize=64)
-def option_names(kind: type[Policy]) -> frozenset[str]:
+def option_names(kind: type[Policy]) -> set[str]:
     """The public class attributes that a policy adds to `Policy`, and the keywords of its own `__init__`."""
     attributes = {
         name
         for name, value in inspect.getmembers_static(kind)
         if not (name.startswith("_") or hasattr(Policy, name) or callable(value) or hasattr(value, "__get__"))
     }
-    return frozenset(attributes | (init_keywords(kind) - {"seed"}))
+    return attributes | (init_keywords(kind) - {"seed"})
 
 
 def init_keywords(kind: type[Policy]) -> set[str]:

@@ -44,10 +44,6 @@ class CellSet:
             failure = chance * herd_failure + (1 - chance) * failure
         return np.where(failure < 0.5, 1 - failure, success), failure
 
-    def best_bids(self) -> Floats:
-        """The least bids that give each cell its best chance."""
-        return np.where(self.required > 0, self.curve.bid_for(1.0), 0.0)
-
     def distinct(self, *more: Floats) -> tuple[Cells, Ints]:
         """One cell of each kind, as an index, and each cell's kind. Cells of a kind also agree in `more`."""
         parameters = [getattr(self.curve, name) for name in self.curve.cell_parameters]

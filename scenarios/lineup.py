@@ -81,9 +81,9 @@ def _policy_class(listed: Setting, spec: str, files: InputFiles, belief: Market)
 
 
 def _options(name: str, kind: type[Policy], settings: Settings) -> dict[str, Any]:
-    given, known = section(settings, "policy", name), sorted(option_names(kind))
+    given = section(settings, "policy", name)
     for option, setting in given.items():
-        if option not in known:
+        if option not in (known := sorted(option_names(kind))):
             setting.refuse(f"= {show(setting.value)} is unknown. {suggest(option, known, f'options of {name}')}")
     if name not in schema.POLICY_OPTIONS:
         return {option: setting.value for option, setting in given.items()}

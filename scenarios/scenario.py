@@ -63,12 +63,15 @@ class Scenario:
     def name(self) -> str | None:
         return str(self.settings["name",].value) if ("name",) in self.settings else None
 
+    def settings_at(self, index: int) -> Settings:
+        return at_point(self.settings, self.sweep.at(index))
+
     def point(self, index: int = 0) -> Point:
         """Built anew at each call, so that a long sweep holds few markets at a time."""
         if not 0 <= index < self.sweep.size:
             raise IndexError(f"the scenario has {self.sweep.size} point(s), counted from 0")
         swept = self.sweep.at(index)
-        settings, source = at_point(self.settings, swept), str(self.path)
+        settings, source = self.settings_at(index), str(self.path)
         given = section(settings, "run")
         run = validated(schema.Run, given, "run", source)
         market, belief = build_markets(settings, self.files, source)

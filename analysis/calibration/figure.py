@@ -1,15 +1,11 @@
 """The figure of `fit-response`: the offers, the fitted curve and its band."""
 
-import io
-import warnings
-
-import matplotlib as mpl
 import numpy as np
 import seaborn as sns
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from analysis.calibration.summaries import printable
+from analysis.report.canvas import Drawing, fitted, theme
 from scenarios.fitting.cautious import lower_bound
 from scenarios.fitting.response import ResponseFit
 
@@ -17,16 +13,9 @@ _MOST_POINTS = 16
 
 
 def figure_files(fit: ResponseFit) -> dict[str, bytes]:
-    """The figure as PNG and SVG. With a fixed salt and no date, equal fits give equal bytes."""
-    files = {}
-    with sns.axes_style("whitegrid"), mpl.rc_context({"svg.hashsalt": "crowdbid"}), warnings.catch_warnings():
-        # A column's name may be in a script that the font lacks; the figure is sound without those letters.
-        warnings.filterwarnings("ignore", message="Glyph .* missing|Matplotlib currently does not support")
-        figure = draw_response(fit)
-        for kind, metadata in (("svg", {"Date": None}), ("png", {})):
-            figure.savefig(image := io.BytesIO(), format=kind, dpi=150, metadata=metadata)
-            files[f"response.{kind}"] = image.getvalue()
-    return files
+    with theme():
+        drawing = Drawing("response", draw_response(fit), "")
+        return {"response.svg": drawing.image("svg"), "response.png": drawing.image("png")}
 
 
 def draw_response(fit: ResponseFit) -> Figure:
@@ -52,8 +41,8 @@ def draw_response(fit: ResponseFit) -> Figure:
         label = f"Cautious curve, {cautious.confidence * 100:g}% at all bids at once"
         handles += axes.plot(cautious.bids, cautious.accept, color=orange, lw=2, ls="--", label=label)
 
-    column = printable(fit.pilot.bid_column)[:50]
-    axes.set_xlabel("Bid" if column.lower() == "bid" else f"Bid ({column})", parse_math=False)
+    column = fitted(fit.pilot.bid_column, 5)
+    axes.set_xlabel("Bid" if column.lower() == "bid" else f"Bid ({column})")
     axes.set(ylabel="Share who accept", ylim=(-0.02, 1.02), title=f"Response to {groups.made.sum():,.0f} offers")
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     figure.legend(handles=handles, loc="outside lower center", ncols=2, frameon=False)

@@ -3,11 +3,11 @@
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TextIO
 
 import numpy as np
 from rich.cells import cell_len
 
+from analysis.wording import printable
 from scenarios.fitting.model import CrowdFit
 from scenarios.fitting.response import ResponseFit
 from scenarios.fitting.window import duration_of
@@ -21,18 +21,13 @@ _MEANINGS = {
 }
 
 
-def printable(text: str) -> str:
-    """The text with its control characters spelled out."""
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
-
-
 def print_summary(lines: Sequence[str], warnings: Sequence[str], folder: Path, files: Sequence[str]) -> None:
     """`files` ends with the one that a scenario includes."""
-    for line in (*lines, "", f"Wrote {', '.join(reversed(files))} to {folder}."):
-        _print(line, sys.stdout)
-    _print(f'In a scenario: include = ["{(folder / files[-1]).as_posix()}"]', sys.stdout)
+    include = f'In a scenario: include = ["{(folder / files[-1]).as_posix()}"]'
+    for line in (*lines, "", f"Wrote {', '.join(reversed(files))} to {folder}.", include):
+        print(printable(line))
     for warning in warnings:
-        _print(f"Warning: {warning}", sys.stderr)
+        print(printable(f"Warning: {warning}"), file=sys.stderr)
 
 
 def response_summary(fit: ResponseFit) -> list[str]:
@@ -108,8 +103,3 @@ def _aligned(rows: list[list[str]]) -> list[str]:
         gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
         lines.append("  ".join([row[0] + gaps[0], *map(str.__add__, gaps[1:], row[1:])]))
     return lines
-
-
-def _print(line: str, stream: TextIO) -> None:
-    encoding = stream.encoding or "utf-8"
-    print(printable(line).encode(encoding, "backslashreplace").decode(encoding), file=stream)

@@ -58,7 +58,7 @@ class Stage:
         if excess := _excess(self.point.market):
             raise InputError(f"{scenario.path}: {excess} Make it smaller with --set, or run it without watch.")
         self.policy_names = [entrant.name for entrant in self.point.lineup]
-        self._settings = merge(scenario.settings, scenario.sweep.at(0))
+        self._settings = scenario.settings_at(0)
         self._planning = threading.Lock()
         self._plan = lru_cache(_PLANS_KEPT)(self._start_planning)
         self.closing = False

@@ -7,7 +7,7 @@ import pandas as pd
 
 from analysis.ranking import conclusion
 from analysis.report.study import FEWEST_FOR_P95, Study
-from analysis.wording import ABSENT, chance, decimals_for, money, percent
+from analysis.wording import ABSENT, money, percent, robustness_interval
 
 
 @dataclass(frozen=True)
@@ -56,14 +56,6 @@ def sweep_answer(study: Study) -> str:
         if count := int((best["verdict"] == verdict).sum()):
             sentences.append(f"{finding} the guarantee at {count:,} of the {len(best):,} points.")
     return " ".join(sentences)
-
-
-def robustness_interval(low: float, high: float, target: float) -> str:
-    """Rounded outward."""
-    if math.isnan(low):
-        return ABSENT
-    decimals = decimals_for(target)
-    return f"{chance(low if low >= 10**-decimals else 0.0, decimals)} to {chance(high, decimals, up=True)}"
 
 
 def payment_interval(low: float, high: float) -> str:

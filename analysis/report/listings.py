@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from analysis.report.answer import payment_interval, robustness_interval
+from analysis.report.answer import payment_interval
 from analysis.report.canvas import evenly
 from analysis.report.digests import Cells, Sheet, by_spare
 from analysis.report.study import FEWEST_FOR_P95, Study, robustness_text
-from analysis.wording import ABSENT, money, percent
+from analysis.wording import ABSENT, money, percent, robustness_interval
 
 _WEAKEST_LOCATIONS = 12
 _MOST_POINTS = 60

@@ -25,7 +25,7 @@ def is_papers_market(market: Market) -> bool:
 
 def varies_over_time(market: Market) -> bool:
     parameters = [getattr(market.curve, name) for name in market.curve.cell_parameters]
-    return any((values != values[0]).any() for values in (market.required, *parameters))
+    return any((values != values[0]).any() for values in (market.required, market.crowd.presence, *parameters))
 
 
 def soft_guarantee(market: Market) -> SoftGuarantee:

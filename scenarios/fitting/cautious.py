@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betaincinv
 
-from scenarios.fitting.offers import Floats, Offers
-from scenarios.fitting.saturating import Curve
+from scenarios.fitting.offers import Offers
+from scenarios.fitting.saturating import FittedCurve
+from simulator.arrays import Floats
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ def lower_bound(accepted: Floats, made: Floats, risk: float) -> Floats:
     return np.where(accepted > 1, bound, accepted * risk / made)
 
 
-def cautious_curve(offers: Offers, fitted: Curve, confidence: float, stepped: bool) -> CautiousCurve:
+def cautious_curve(offers: Offers, fitted: FittedCurve, confidence: float, stepped: bool) -> CautiousCurve:
     runs = Runs.of(offers)
     bounds = lower_bound(runs.accepted, runs.made, (1 - confidence) / len(runs.made))
     bids, accept = _rising_points(runs.last_bid if stepped else runs.mean_bid, bounds)

@@ -3,18 +3,17 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from scenarios.fitting.columns import Layout
 from scenarios.fitting.model import CrowdFit, CrowdRequest, Repeats
-from scenarios.fitting.offers import Floats
 from scenarios.fitting.places import check_extent, number_places, tidy_name
-from scenarios.fitting.window import Ints, Slots, clock_of, cut_slots, duration_of, weekday_of
+from scenarios.fitting.window import Slots, clock_of, cut_slots, duration_of, weekday_of
 from scenarios.limits import MOST_CELLS
 from scenarios.tables.names import listed, name_key, quoted
 from scenarios.tables.numbers import NumberRule, read_numbers
 from scenarios.tables.table import Table
 from scenarios.tables.times import DAY, HOUR, MINUTE, Moments, read_moments
+from simulator.arrays import Bools, Floats, Ints
 from simulator.errors import InputError
 
 # Passers-by are a few out of many. With a size equal to the peak, the busiest slot would look certain.
@@ -174,7 +173,7 @@ def _merge_repeats(cell: Ints, people: Floats, entries: Ints, repeats: Repeats) 
     return total / np.maximum(entries, 1) if repeats == "mean" else total
 
 
-def _describe(flagged: NDArray[np.bool_], steps: Slots, names: list[str]) -> str:
+def _describe(flagged: Bools, steps: Slots, names: list[str]) -> str:
     times = np.flatnonzero(flagged.any(axis=1))
     examples = []
     for time in times[:4]:
@@ -184,7 +183,7 @@ def _describe(flagged: NDArray[np.bool_], steps: Slots, names: list[str]) -> str
     return f"({flagged.sum():,} in all: {'; '.join(examples)}{more})"
 
 
-def _usual_counts(counts: _Counts, steps: Slots, missing: NDArray[np.bool_], repeats: Repeats, source: str) -> Floats:
+def _usual_counts(counts: _Counts, steps: Slots, missing: Bools, repeats: Repeats, source: str) -> Floats:
     """The file's mean at the same place and time of day: on the same weekday if it has one, else on any."""
     moments, cell, entries = np.unique(
         counts.seconds * len(counts.names) + counts.place, return_inverse=True, return_counts=True

@@ -5,11 +5,9 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal
 
-import numpy as np
-from numpy.typing import NDArray
-
 from scenarios.fitting.places import PlaceChoice
-from scenarios.fitting.window import Ints, Slots, Window
+from scenarios.fitting.window import Slots, Window
+from simulator.arrays import Floats, Ints
 from simulator.errors import InputError
 
 Gaps = Literal["stop", "fill", "zero", "drop"]
@@ -44,10 +42,10 @@ class CrowdRequest:
 class CrowdFit:
     slots: Slots
     places: list[str]
-    seen: NDArray[np.float64]  # [slots, places]: the people that the file shows, before the share is taken
+    seen: Floats  # [slots, places]: the people that the file shows, before the share is taken
     size: Ints
-    presence: NDArray[np.float64]
+    presence: Floats
     notes: list[str]
     warnings: list[str]
     roaming: float = 0.0
-    moves: NDArray[np.float64] | None = None
+    moves: Floats | None = None

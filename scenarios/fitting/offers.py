@@ -11,9 +11,8 @@ from scenarios.tables.names import name_key
 from scenarios.tables.numbers import MISSING_MARKS, NumberRule, read_numbers
 from scenarios.tables.options import ReadOptions
 from scenarios.tables.table import Table, read_table
+from simulator.arrays import Floats
 from simulator.errors import InputError
-
-Floats = NDArray[np.float64]
 
 _YES = "1 1.0 1,0 1.00 1,00 yes y true t accepted accept ja wahr oui vrai sí si sim verdadero"
 _NO = "0 0.0 0,0 0.00 0,00 no n false f declined decline rejected reject refused nein nee falsch non faux não falso"
@@ -86,6 +85,8 @@ def read_pilot(path: Path, bid: str, accepted: str, offers: str | None, options:
         usable &= ~applies
     if not usable.any():
         raise InputError(f"{path}: no row can be used. The rows have {', or '.join(skipped)}.")
+    if blank := sorted(set(range(table.header_row + 1, table.row_numbers[-1])).difference(table.row_numbers)):
+        skipped["no entries at all"] = blank
     tally = Offers.tally(bids[usable], made[usable], taken[usable])
     return Pilot(str(path), table.header[columns[0]], tally, int(usable.sum()), skipped, table.notes)
 

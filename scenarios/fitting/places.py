@@ -7,12 +7,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from scenarios.fitting.window import Ints
 from scenarios.limits import MOST_CELLS, MOST_LOCATIONS
 from scenarios.spreadsheet_text import unguard_text
 from scenarios.tables.names import NameIndex, name_key, quoted
+from simulator.arrays import Floats, Ints
 from simulator.errors import InputError
 
 _METRES_PER_DEGREE = 111_195
@@ -35,7 +34,7 @@ class PlaceChoice:
                 chosen.append(place)
         return list(dict.fromkeys(chosen)) or list(range(len(places)))
 
-    def busiest_of(self, totals: NDArray[np.float64]) -> Ints:
+    def busiest_of(self, totals: Floats) -> Ints:
         """The places that --top keeps, in their own order."""
         return np.sort(np.argsort(-totals, kind="stable")[: self.busiest])
 
@@ -64,7 +63,7 @@ def number_places(cells: Sequence[str]) -> tuple[list[str], Ints]:
     return [spelling[key] for key in number], places
 
 
-def grid_squares(points: NDArray[np.float64], side: float, in_degrees: bool) -> tuple[list[str], Ints]:
+def grid_squares(points: Floats, side: float, in_degrees: bool) -> tuple[list[str], Ints]:
     """The squares that hold a point, named by their centres, and each point's square; -1 where it has a gap.
 
     `points` are rows of (latitude, longitude) with `side` in metres, or of (x, y) with `side` in their unit.

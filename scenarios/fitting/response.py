@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from scenarios.fitting.cautious import CautiousCurve, Runs, cautious_curve, lower_bound
 from scenarios.fitting.offers import Offers, Pilot
 from scenarios.fitting.saturating import (
-    Curve,
+    FittedCurve,
     Region,
     fit_curve,
     goodness_of_fit,
@@ -27,7 +27,7 @@ _CLEAR_TREND = float(ndtri(0.95))
 @dataclass(frozen=True)
 class ResponseFit:
     pilot: Pilot
-    curve: Curve
+    curve: FittedCurve
     region: Region
     negative_log_likelihood: float
     cautious: CautiousCurve | None
@@ -53,7 +53,7 @@ def fit_response(pilot: Pilot, confidence: float | None = None) -> ResponseFit:
     return ResponseFit(pilot, curve, region, value, cautious, tuple(_warnings(offers, curve, region)))
 
 
-def choose_cautious_curve(offers: Offers, curve: Curve, confidence: float) -> CautiousCurve:
+def choose_cautious_curve(offers: Offers, curve: FittedCurve, confidence: float) -> CautiousCurve:
     """Steps unless the offers can test for diminishing returns, and pass. Both forms rest on the same bounds."""
     stepped = len(offers.bids) <= 3 or s_shape_evidence(offers) < 0.05
     return cautious_curve(offers, curve, confidence, stepped)
@@ -124,7 +124,7 @@ def _refuse_a_fall_on_the_way(offers: Offers, source: str) -> None:
         )
 
 
-def _warnings(offers: Offers, curve: Curve, region: Region) -> list[str]:
+def _warnings(offers: Offers, curve: FittedCurve, region: Region) -> list[str]:
     warnings = []
     if _trend(offers) < _CLEAR_TREND:
         warnings.append("The rise with the bid is so slight that it may be chance. Plan with --confidence.")

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.optimize import brentq, minimize
 from scipy.special import chdtrc, chdtri, xlogy
 
-from scenarios.fitting.offers import Floats, Offers
+from scenarios.fitting.offers import Offers
+from simulator.arrays import Floats
 
 # Searches run on pooled bids, so that a pilot with a different bid in each row costs no more than any other.
 _SEARCH_GROUPS = 256
@@ -14,7 +15,7 @@ _TINY = 1e-12
 
 
 @dataclass(frozen=True)
-class Curve:
+class FittedCurve:
     floor: float
     ceiling: float
     scale: float
@@ -51,12 +52,12 @@ def misfit(offers: Offers, chances: Floats) -> Floats:
     )
 
 
-def fit_curve(offers: Offers) -> Curve:
+def fit_curve(offers: Offers) -> FittedCurve:
     """The likelihood is concave in floor and ceiling but may have several peaks in scale, hence the many starts."""
     pooled, scales = offers.pooled(_SEARCH_GROUPS), _log_scale_range(offers)
     tries = [_optimise(pooled, [0.3, 0.7, start, 1], (start, start)) for start in np.linspace(*scales, 16)]
     _, best = _optimise(offers, min(tries, key=lambda it: it[0])[1].tolist(), scales)
-    return Curve(float(best[0]), float(best[1]), float(np.exp(best[2])))
+    return FittedCurve(float(best[0]), float(best[1]), float(np.exp(best[2])))
 
 
 def s_shape_evidence(offers: Offers) -> float:
@@ -70,7 +71,7 @@ def s_shape_evidence(offers: Offers) -> float:
     return float(chdtrc(1, max(0.0, 2 * (straight - bent)))) / 2
 
 
-def goodness_of_fit(offers: Offers, curve: Curve) -> float:
+def goodness_of_fit(offers: Offers, curve: FittedCurve) -> float:
     """The p-value of Pearson's test on up to 12 groups of bids; 1 where there are too few to tell."""
     starts = offers.group_starts(int(np.clip(offers.made.sum() // 20, 1, 12)))
     if len(starts) <= 3:
@@ -81,7 +82,7 @@ def goodness_of_fit(offers: Offers, curve: Curve) -> float:
     return float(chdtrc(len(starts) - 3, (surplus**2 / np.maximum(variance, 1)).sum()))
 
 
-def likelihood_region(offers: Offers, curve: Curve) -> Region:
+def likelihood_region(offers: Offers, curve: FittedCurve) -> Region:
     pooled, (least, most) = offers.pooled(_SEARCH_GROUPS), _log_scale_range(offers)
     best, centre = _optimise(pooled, [curve.floor, curve.ceiling, np.log(curve.scale), 1], (least, most))
     limit = best + float(chdtri(1, 0.05)) / 2

@@ -3,16 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from scenarios.fitting.columns import Layout
 from scenarios.fitting.model import CrowdRequest
 from scenarios.fitting.places import grid_squares, number_places
-from scenarios.fitting.window import Ints
 from scenarios.tables.names import listed, name_key
 from scenarios.tables.numbers import MISSING_MARKS, NumberRule, read_numbers
 from scenarios.tables.table import Table
 from scenarios.tables.times import DAY, Moments, read_moments
+from simulator.arrays import Bools, Ints
 from simulator.errors import InputError
 
 DEFAULT_GRID_METRES = 500.0
@@ -35,7 +34,7 @@ class Sightings:
     place: Ints
     from_trips: bool
 
-    def where(self, keep: NDArray[np.bool_]) -> "Sightings":
+    def where(self, keep: Bools) -> "Sightings":
         return Sightings(self.names, self.person[keep], self.seconds[keep], self.place[keep], self.from_trips)
 
     def at(self, places: list[int]) -> "Sightings":
@@ -81,7 +80,7 @@ def read_sightings(
     return sightings.at(sorted(range(len(names)), key=lambda index: name_key(names[index]))), moments
 
 
-def _warn_of(warnings: list[str], table: Table, flagged: NDArray[np.bool_], what: str) -> None:
+def _warn_of(warnings: list[str], table: Table, flagged: Bools, what: str) -> None:
     if flagged.any():
         rows = [table.row_numbers[row] for row in np.flatnonzero(flagged)]
         warnings.append(f"{what}: {len(rows):,} (row {listed(rows, 5)}).")

@@ -5,17 +5,16 @@ same place looks like someone who stayed. The fit takes the smallest `roaming` t
 """
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from scenarios.fitting.columns import Layout
 from scenarios.fitting.model import CrowdFit, CrowdRequest
-from scenarios.fitting.offers import Floats
 from scenarios.fitting.places import check_extent
 from scenarios.fitting.sightings import Sightings, read_sightings
-from scenarios.fitting.window import Ints, Slots, cut_slots, date_of
+from scenarios.fitting.window import Slots, cut_slots, date_of
 from scenarios.tables.table import Table
 from scenarios.tables.times import DAY, HOUR
+from simulator.arrays import Floats, Ints
 from simulator.errors import InputError
 
 _MOST_PLACES = 2000  # `moves` has a cell for every pair of them
@@ -142,7 +141,7 @@ def _size_and_presence(
     return size, np.minimum(reachable / np.maximum(expected, 1e-12), 1)
 
 
-def _apportion(shares: Floats) -> NDArray[np.int64]:
+def _apportion(shares: Floats) -> Ints:
     """Whole numbers with the same total, by largest remainder; then at least 1 for each place."""
     whole = np.floor(shares).astype(np.int64)
     whole[np.argsort(whole - shares, kind="stable")[: round(shares.sum()) - whole.sum()]] += 1

@@ -6,16 +6,14 @@ from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from numpy.typing import NDArray
 
 from scenarios.limits import MOST_SLOTS
 from scenarios.tables.dates import read_dates
 from scenarios.tables.names import quoted
 from scenarios.tables.options import ReadOptions
 from scenarios.tables.times import DAY, EPOCH, HOUR, MINUTE, Moments, read_clock_range
+from simulator.arrays import Bools, Ints
 from simulator.errors import InputError
-
-Ints = NDArray[np.int64]
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _UNITS = {"": MINUTE} | {
@@ -74,7 +72,7 @@ class Slots:
         slot = np.searchsorted(self.starts, seconds, side="right") - 1
         return np.where((slot >= 0) & (seconds < self.starts[slot] + self.length), slot, -1)
 
-    def only(self, keep: NDArray[np.bool_]) -> "Slots":
+    def only(self, keep: Bools) -> "Slots":
         return Slots(self.starts[keep], self.length, self.has_dates)
 
     def label(self, seconds: int) -> str:

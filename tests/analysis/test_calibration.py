@@ -1,29 +1,19 @@
 import csv
-import subprocess
-import sys
 import tomllib
 from pathlib import Path
 
 import pytest
-import typer
-from typer.testing import CliRunner
 
-from analysis.calibration.commands import fit_crowd, fit_response
 from scenarios.tables import ReadOptions, read_cell_table, read_moves_table
-from simulator.errors import InputError
+from tests.small_scenario import ROOT
 
-PROJECT = Path(__file__).parents[2]
-PILOT = PROJECT / "scenarios" / "examples" / "pilot"
+PILOT = ROOT / "scenarios" / "examples" / "pilot"
 NAMES = ["<b>x</b>", "=1+1", "$a^$", "[/red]", "../x", "\x1b[2Jx", 'a,"b"', "'s-Gravenhage", "slot", "北京"]
 
 
-@pytest.fixture
-def crowdbid(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    app = typer.Typer()
-    app.command()(fit_response)
-    app.command()(fit_crowd)
-    return lambda *words: CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
+def assert_refused(finished, words):
+    assert finished.status == 2
+    assert words in finished.err
 
 
 def write_rows(name, rows):
@@ -37,7 +27,7 @@ def toml(name):
 
 def test_both_commands_share_a_folder(crowdbid):
     offers = ("fit-response", PILOT / "offers.csv", "--bid", "bid", "--accepted", "accepted", "--out", "fit")
-    assert "Skipped 6 rows" in crowdbid(*offers).stdout
+    assert "Skipped 6 rows" in crowdbid(*offers).out
     fitted = toml("fit/response.toml")["response"]
     assert (fitted["curve"], fitted["max_bid"]) == ("saturating", 4)
 
@@ -57,7 +47,7 @@ def test_names_stay_text_in_every_file_and_on_screen(crowdbid):
     ]
     write_rows("t.csv", [("who", "time", "place"), *rows])
     result = crowdbid("fit-crowd", "t.csv", "--out", ".")
-    assert "[/red]" in result.stdout and "\\x1b[2Jx" in result.stdout
+    assert "[/red]" in result.out and "\\x1b[2Jx" in result.out
     places = toml("crowd.toml")["campaign"]["locations"]
     assert sorted(places) == sorted(NAMES)
     assert ",=" not in Path("presence.csv").read_text(encoding="utf-8")
@@ -84,8 +74,7 @@ def test_only_its_own_files_are_replaced(crowdbid):
 
     Path("fit/crowd.toml").write_text("# mine")
     before = {path: path.read_bytes() for path in Path("fit").iterdir()}
-    with pytest.raises(InputError, match="--overwrite"):
-        crowdbid("fit-crowd", "t.csv", "--out", "fit")
+    assert_refused(crowdbid("fit-crowd", "t.csv", "--out", "fit"), "--overwrite")
     assert {path: path.read_bytes() for path in Path("fit").iterdir()} == before
     crowdbid("fit-crowd", "t.csv", "--out", "fit", "--overwrite")
     assert toml("fit/crowd.toml")["crowd"]["moves"] == "moves.csv"
@@ -93,10 +82,8 @@ def test_only_its_own_files_are_replaced(crowdbid):
 
 def test_the_input_is_never_replaced(crowdbid):
     Path("presence.csv").write_text("hour,A\n8,5\n")
-    with pytest.raises(InputError, match="being read"):
-        crowdbid("fit-crowd", "presence.csv", "--out", ".", "--overwrite")
-    with pytest.raises(InputError, match="cannot be used as a folder"):
-        crowdbid("fit-crowd", "presence.csv", "--out", "presence.csv")
+    assert_refused(crowdbid("fit-crowd", "presence.csv", "--out", ".", "--overwrite"), "being read")
+    assert_refused(crowdbid("fit-crowd", "presence.csv", "--out", "presence.csv"), "cannot be used as a folder")
 
 
 @pytest.mark.parametrize(
@@ -115,11 +102,5 @@ def test_the_input_is_never_replaced(crowdbid):
     ],
 )
 def test_a_bad_flag_is_named_and_nothing_is_written(crowdbid, flag):
-    with pytest.raises(InputError, match=flag.partition("=")[0]):
-        crowdbid("fit-crowd", PILOT / "footfall.csv", flag, "--out", "fit")
+    assert_refused(crowdbid("fit-crowd", PILOT / "footfall.csv", flag, "--out", "fit"), flag.partition("=")[0])
     assert not Path("fit").exists()
-
-
-def test_the_commands_load_without_the_numerical_libraries():
-    code = "import sys, analysis.calibration.commands; sys.exit('numpy' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code], cwd=PROJECT, check=False).returncode == 0

@@ -6,13 +6,13 @@ from scipy.optimize import minimize
 
 from scenarios.fitting.offers import Offers, Pilot, read_pilot
 from scenarios.fitting.response import choose_cautious_curve, fit_response
-from scenarios.fitting.saturating import Curve, fit_curve, misfit
+from scenarios.fitting.saturating import FittedCurve, fit_curve, misfit
 from scenarios.tables import ReadOptions
 from simulator.errors import InputError
 
 DATA = Path(__file__).parents[3] / "shared" / "data"
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the outside data is not here")
-TRUTH = Curve(0.2, 0.85, 0.8)
+TRUTH = FittedCurve(0.2, 0.85, 0.8)
 BIDS = np.array([0, 0.25, 0.5, 1, 2, 4])
 
 
@@ -44,7 +44,7 @@ def test_willingness_to_pay_is_refused():
 
 
 @pytest.mark.parametrize(
-    ("truth", "unit"), [(TRUTH, 1), (Curve(0, 1, 0.001), 0.001), (Curve(0.5, 0.7, 30_000), 20_000)]
+    ("truth", "unit"), [(TRUTH, 1), (FittedCurve(0, 1, 0.001), 0.001), (FittedCurve(0.5, 0.7, 30_000), 20_000)]
 )
 def test_curves_are_recovered_in_any_currency(truth, unit):
     result = fit(draw(truth, BIDS * unit, 20_000, np.random.default_rng(1)))
@@ -66,7 +66,7 @@ def test_intervals_end_where_the_profile_likelihood_drops_by_1_92():
     result = fit(offers)
 
     def value(others, index, fixed):
-        return misfit(offers, Curve(*np.insert(others, index, fixed))(BIDS))
+        return misfit(offers, FittedCurve(*np.insert(others, index, fixed))(BIDS))
 
     for index, ends in enumerate(result.region.intervals().values()):
         start = np.delete(list(vars(result.curve).values()), index)
