@@ -2,7 +2,9 @@
 
 import atexit
 import gc
+import signal
 import sys
+import threading
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
@@ -118,6 +120,14 @@ app.command("fit-response")(fit_response)
 app.command("fit-crowd")(fit_crowd)
 
 
+def _keep_interrupts(lost: "sys.UnraisableHookArgs") -> None:
+    """Python drops a Ctrl-C that arrives while a library's destructor runs. This sends it again."""
+    if lost.exc_type is KeyboardInterrupt:
+        threading.Timer(0.05, signal.raise_signal, [signal.SIGINT]).start()
+    else:
+        sys.__unraisablehook__(lost)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exit 0 for a finished run, 2 for bad input, 1 for a failure while running, and 130 for an interrupt."""
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
@@ -128,6 +138,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     # more on the way out, would take a fifth of a small run.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
+    sys.unraisablehook = _keep_interrupts
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a name that the terminal cannot show is no reason to fail
             stream.reconfigure(errors="backslashreplace")

@@ -7,21 +7,25 @@ so a folder holds finished results exactly when it has a manifest.
 import json
 import os
 import shutil
-from collections.abc import Iterator
+import sys
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import IO, Any
 
 from filelock import FileLock, Timeout
 
-from simulator.errors import InputError
+from analysis.wording import printable
+from simulator.errors import InputError, PluginError
 
 MANIFEST = "manifest.json"
 REPLAYS = "replays"
 _WORK = ".unfinished"
 _LOCK = "lock"
 _FINGERPRINT = "fingerprint"
-_REPLACED = "replaced.json"
+_OWNED = "owned.json"  # our files in the folder, while it has no manifest to list them
+_DOOMED = "doomed"  # marks work that a faulty plug-in keeps from ever finishing
 _FILE_BROWSER_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
 
 
@@ -66,10 +70,13 @@ def claim(folder: Path, fingerprint: str, overwrite: bool) -> Iterator[Path]:
     try:
         _start_or_resume(folder, work, fingerprint, overwrite)
         yield work
+    except PluginError:
+        (work / _DOOMED).touch()
+        raise
     finally:
-        nothing_to_resume = not any(path.name not in (_LOCK, _FINGERPRINT) for path in work.iterdir())
+        nothing_to_resume = not any(path.name not in (_LOCK, _FINGERPRINT, _DOOMED) for path in work.iterdir())
         if nothing_to_resume:
-            (work / _FINGERPRINT).unlink(missing_ok=True)
+            _clear(work, keep={_LOCK})
         lock.release()
         if nothing_to_resume:
             (work / _LOCK).unlink(missing_ok=True)
@@ -84,17 +91,35 @@ def publish(staged: Path, folder: Path, manifest: dict[str, Any]) -> None:
     names = sorted(path.relative_to(staged).as_posix() for path in staged.rglob("*") if path.is_file())
     names.remove(MANIFEST)
     write_atomically(staged / MANIFEST, manifest_bytes(manifest | {"files": names}))
-    if _own_manifest(folder / MANIFEST):
-        (folder / MANIFEST).replace(work / _REPLACED)
-    replaced = _own_manifest(work / _REPLACED)
-    remove_files(folder, replaced.get("files", []))
-    if replaced and replaced.get("fingerprint") != manifest["fingerprint"]:
+    owned = own_files(folder)
+    set_aside(folder, {*names, MANIFEST} - owned)
+    if _own_manifest(folder / MANIFEST).get("fingerprint", manifest["fingerprint"]) != manifest["fingerprint"]:
         remove_files(folder, [f"{REPLAYS}/{path.name}" for path in folder.glob(f"{REPLAYS}/replay-*.csv")])
+    write_atomically(work / _OWNED, manifest_bytes(manifest | {"files": sorted(owned.union(names))}))
+    remove_files(folder, [MANIFEST, *sorted(owned)])
     for name in [*sorted(names, key=lambda name: name == "summary.csv"), MANIFEST]:
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (staged / name).replace(folder / name)
     (work / _FINGERPRINT).unlink()
     _clear(work, keep={_LOCK})
+
+
+def own_files(folder: Path) -> set[str]:
+    """The files there that crowdbid is known to have written."""
+    lists = [_own_manifest(path) for path in (folder / MANIFEST, folder / _WORK / _OWNED)]
+    return {name for each in lists if each for name in (MANIFEST, *each.get("files", []))}
+
+
+def set_aside(folder: Path, names: Iterable[str]) -> None:
+    """Rename whatever of the user's stands where these files go: only our own files are ever replaced."""
+    for name in sorted(names):
+        path = folder / name
+        steps = [folder / step for step in reversed(Path(name).parents[:-1])]
+        obstacle = next((step for step in steps if os.path.lexists(step) and not step.is_dir()), path)
+        if os.path.lexists(obstacle):
+            free = (obstacle.with_stem(f"{obstacle.stem}-yours{number or ''}") for number in count())
+            new = obstacle.rename(next(each for each in free if not os.path.lexists(each)))
+            print(printable(f"{obstacle} was not written by crowdbid. It is now {new.name}."), file=sys.stderr)
 
 
 def manifest_bytes(manifest: dict[str, Any]) -> bytes:
@@ -116,7 +141,10 @@ def remove_files(folder: Path, names: list[str]) -> None:
 def _start_or_resume(folder: Path, work: Path, fingerprint: str, overwrite: bool) -> None:
     unfinished = (work / _FINGERPRINT).read_text(errors="replace") if is_unfinished(folder) else None
     if unfinished == fingerprint:
+        (work / _DOOMED).unlink(missing_ok=True)
         return
+    if (work / _DOOMED).exists():  # mending the plug-in has changed the fingerprint
+        unfinished = None
     finished = _own_manifest(folder / MANIFEST).get("fingerprint")
     others = sorted({path.name for path in folder.iterdir()} - {_WORK} - _FILE_BROWSER_LITTER)
     if not overwrite and (unfinished or (others and finished != fingerprint)):
@@ -126,7 +154,7 @@ def _start_or_resume(folder: Path, work: Path, fingerprint: str, overwrite: bool
             f"{folder} holds {holds}. Choose another --out, or pass --overwrite, which replaces crowdbid's own files."
         )
     (work / _FINGERPRINT).unlink(missing_ok=True)
-    _clear(work, keep={_LOCK, _REPLACED})
+    _clear(work, keep={_LOCK, _OWNED})
     write_atomically(work / _FINGERPRINT, fingerprint.encode())
 
 

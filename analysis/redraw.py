@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from analysis.folder import MANIFEST, claim, manifest_bytes, remove_files, write_atomically
+from analysis.folder import MANIFEST, claim, manifest_bytes, remove_files, set_aside, write_atomically
 from analysis.results import Results
 from simulator.errors import InputError, RunError
 
@@ -31,6 +31,7 @@ def redraw_report(folder: Path) -> Path:
             drawn = [*(f"{FIGURES}/{path.name}" for path in sorted(staged.glob(f"{FIGURES}/*"))), PAGE]
             listed = set(results.manifest["files"])
             stale = {name for name in listed - set(drawn) if PurePosixPath(name).parent.as_posix() == FIGURES}
+            set_aside(folder, set(drawn) - listed)
             # Listed before they are moved, so that no file of ours is left unlisted if we are stopped.
             _list_files(folder, results.manifest, listed.union(drawn))
             for name in drawn:

@@ -26,6 +26,7 @@ from simulator.model import MarketModel
 
 _COLUMNS = ("slot", "participant", "location", "bid", "reachable", "accepted", "hired", "paid", "resting", "gone")
 _MOST_ROWS = 40
+_MOST_DECISIONS = 200_000_000  # about 8 GB and ten minutes
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,11 @@ def replay_replication(folder: Path, policy: str, replication: int, point: int |
     if out is not None and out.exists():
         raise InputError(f"--out {out} already exists. Name a new file.")
     loaded = load_scenario(folder / "scenario" / SCENARIO_FILE).point(index)
+    if (decisions := loaded.market.slots * loaded.market.crowd.participants) > _MOST_DECISIONS:
+        raise InputError(
+            f"A replay of this market would write {decisions:,} rows, one for each slot and participant. "
+            f"The limit is {_MOST_DECISIONS:,}."
+        )
     name = re.sub(r"[^\w-]", "_", policy)[:100] + (f"-point{point}" if results.swept else "")
     path = out or folder / REPLAYS / f"replay-{name}-{replication}.csv"
     with naming_participant_errors(loaded.market):

@@ -12,14 +12,23 @@ from analysis.batches.pipeline import work_through
 from analysis.batches.point_work import POINT_FILE, PointWork, finished_folder, planning_seconds, simulation_seconds
 from analysis.batches.progress import showing_progress
 from analysis.batches.workers import cluster_workers, local_workers, usable_cores
-from analysis.folder import MANIFEST, atomic_file, claim, is_unfinished, manifest_bytes, publish, write_atomically
+from analysis.folder import (
+    MANIFEST,
+    atomic_file,
+    claim,
+    is_unfinished,
+    manifest_bytes,
+    own_files,
+    publish,
+    write_atomically,
+)
 from analysis.manifest import describe_run
 from analysis.results import Results
 from analysis.tables.columns import COLUMNS
 from analysis.tables.csv_text import csv_row
 from scenarios.scenario import Scenario
 from simulator.engines import engine_for, seconds_per_replication
-from simulator.errors import InputError, RunError
+from simulator.errors import InputError, PluginError, RunError
 
 _SECONDS_THAT_REPAY_WORKERS = 6.0
 _REPLAY_SECONDS = 1.0
@@ -52,12 +61,15 @@ def run_scenario(
     if workers is not None and not 1 <= workers <= _MOST_WORKERS:
         raise InputError(f"--workers is {workers}. It must be a whole number from 1 to {_MOST_WORKERS:,}.")
     folder = default_folder(scenario) if out is None else Path(out)
+    _refuse_to_displace_inputs(scenario, folder)
     try:
         with claim(folder, scenario.fingerprint, overwrite) as work:
             started = time.perf_counter()
             description = _work(scenario, work, workers, cluster)
             timings = {"workers": description, "simulation_seconds": round(time.perf_counter() - started, 3)}
             _assemble(scenario, work, folder, timings, report)
+    except PluginError:
+        raise
     except (OSError, MemoryError, RunError) as error:
         cause = str(error)
         if isinstance(error, OSError):
@@ -72,6 +84,15 @@ def run_scenario(
 def default_folder(scenario: Scenario) -> Path:
     stem = re.sub(r"[\x00-\x1f]", "_", scenario.path.stem)[:100]
     return Path("results") / f"{stem}-{scenario.fingerprint}"
+
+
+def _refuse_to_displace_inputs(scenario: Scenario, folder: Path) -> None:
+    """The same command must find its inputs again."""
+    names = {*(f"{table}.csv" for table in COLUMNS), *(f"scenario/{name}" for name in scenario.stored_files())}
+    targets = {(folder / name).resolve() for name in names - own_files(folder)}
+    for path in (scenario.path, *(file.path for file in scenario.files.by_name.values())):
+        if path.resolve() in targets:
+            raise InputError(f"{path} is an input, and a result file of that name goes there. Choose another --out.")
 
 
 def _work(scenario: Scenario, work: Path, workers: int | None, cluster: str | None) -> str:

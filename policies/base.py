@@ -1,8 +1,10 @@
 """What every policy is."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextvars import ContextVar
+from dataclasses import is_dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
@@ -24,17 +26,19 @@ class Policy:
 
     name: str = "Policy"
     guarantees: ClassVar[tuple[str, ...]] = ("hard", "soft")
+    seed: int = 1  # the run's, for a plan that samples
+    _planned = False
     # For the results: `note` always, `why_missed` if the guarantee is missed in a market where it could be met.
     note: str = ""
     why_missed: str = ""
 
-    def __init__(self, market: Market, *, seed: int = 1, **options: Any) -> None:
-        if options and (unknown := options.keys() - option_names(type(self))):
+    def __init__(self, market: Market, **options: Any) -> None:
+        if options and (unknown := options.keys() - {"seed", *option_names(type(self))}):
             raise TypeError(f"{self.name} has no option {min(unknown)!r}")
         self.market = market
-        self.seed = seed
         vars(self).update(options)
         self.plan()
+        self._planned = True
 
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):
@@ -60,7 +64,15 @@ class SheetPolicy(Policy):
         raise NotImplementedError
 
     def plan(self) -> None:
-        self._sheet = self.price_sheet()
+        _ = self._sheet
+
+    @cached_property
+    def _sheet(self) -> PriceSheet:
+        sheet = self.price_sheet()
+        # The engines play a schedule without looking at it again.
+        if not (sheet.bids.min() >= 0 and (sheet.bids <= self.market.max_bid[sheet.cells()]).all()):
+            raise ValueError("its price sheet has a bid that is not a number from 0 to max_bid")
+        return sheet
 
     def bids(self, view: View) -> ArrayLike:
         return self._sheet.look_up(view.slot, view.successes)
@@ -78,17 +90,32 @@ class StoredSheet(SheetPolicy):
         self.market, self.name, self._sheet = market, name, sheet
 
 
+def construct(kind: type[Policy], market: Market, seed: int, options: Mapping[str, Any]) -> Policy:
+    """A planned policy, whether its class keeps our `__init__`, has its own, or is a dataclass."""
+    policy = kind.__new__(kind)
+    given = {"market": market, "seed": seed, **options}
+    vars(policy).update(given)
+    takes_market, keywords = _init_parameters(kind)
+    kind.__init__(policy, *([market] if takes_market else []), **{key: given[key] for key in keywords & given.keys()})
+    if not policy._planned:
+        policy.plan()
+    return policy
+
+
 def option_names(kind: type[Policy]) -> set[str]:
     """The public class attributes that a policy adds to `Policy`, and the keywords of its own `__init__`."""
-    attributes = {
-        name
-        for name, value in inspect.getmembers_static(kind)
-        if not (name.startswith("_") or hasattr(Policy, name) or callable(value) or hasattr(value, "__get__"))
+    plain = {
+        name for name, value in inspect.getmembers_static(kind) if not (callable(value) or hasattr(value, "__get__"))
     }
-    return attributes | (init_keywords(kind) - {"seed"})
+    declared = {name for base in kind.__mro__ for name in inspect.get_annotations(base)}
+    names = plain | declared | _init_parameters(kind)[1]
+    return {name for name in names - {"market"} if not (name.startswith("_") or hasattr(Policy, name))}
 
 
-def init_keywords(kind: type[Policy]) -> set[str]:
-    """The named parameters of `__init__` that follow the market."""
-    parameters = list(inspect.signature(kind).parameters.values())[1:]
-    return {each.name for each in parameters if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)}
+def _init_parameters(kind: type[Policy]) -> tuple[bool, set[str]]:
+    """Whether `__init__` takes the market first, and the names of its other parameters."""
+    parameters = list(inspect.signature(kind).parameters.values())
+    by_position = bool(parameters) and parameters[0].kind < inspect.Parameter.KEYWORD_ONLY and not is_dataclass(kind)
+    takes_market = by_position and (parameters[0].name == "market" or parameters[0].default is inspect.Parameter.empty)
+    named = (each for each in parameters[takes_market:] if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY))
+    return takes_market, {each.name for each in named}

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from policies.adaptive import Adaptive
-from policies.base import Policy, init_keywords
+from policies.base import Policy, construct
 from policies.floor import MOST_PLANNING_STATES, planning_states
 from policies.max_bid import MaxBid
 from policies.optimal import Optimal
@@ -16,7 +16,7 @@ from policies.paper.random_bids import RandomBids
 from policies.paper.soft import Soft
 from policies.paper.uniform import Uniform
 from policies.tuned import Tuned
-from simulator.errors import RunError, describe_failure
+from simulator.errors import PLUGIN_FAULTS, PluginError, RunError, describe_failure
 from simulator.market import Market
 
 BUILT_IN: dict[str, type[Policy]] = {
@@ -39,12 +39,11 @@ def default_policies(market: Market, belief: Market) -> list[str]:
 
 def plan_policy(kind: type[Policy], market: Market, seed: int, options: Mapping[str, Any]) -> Policy:
     """Plan for `market`, which is what the owner believes."""
-    seeded = {"seed": seed} if "seed" in init_keywords(kind) else {}
     try:
-        policy = kind(market, **seeded, **options)
+        policy = construct(kind, market, seed, options)
+        _ = policy.planned_sheet  # in case a subclass's `plan` left it undone
     except (RunError, MemoryError):
         raise
-    except Exception as error:
-        raise RunError(f"Policy {kind.name} failed while planning: {describe_failure(error)}") from error
-    vars(policy).setdefault("market", market)  # an `__init__` of the user's own may not have stored it
+    except PLUGIN_FAULTS as error:
+        raise PluginError(f"Policy {kind.name} failed while planning: {describe_failure(error)}") from error
     return policy

@@ -1,5 +1,6 @@
 """The files that a scenario names. Each is read once, so the run, its fingerprint and its stored copy agree."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
@@ -67,7 +68,8 @@ class InputFiles:
         resolved = path.resolve()
         if resolved not in self._names:
             inside = resolved.is_relative_to(self._root)
-            first = PurePosixPath(resolved.relative_to(self._root).as_posix() if inside else path.name)
+            relative = resolved.relative_to(self._root).as_posix() if inside else path.name
+            first = PurePosixPath(re.sub("[\ud800-\udfff]", "_", relative))  # bytes of a name that are not UTF-8
             # Names that differ only in case would be one file on Windows and macOS.
             taken = {name.casefold() for name in (SCENARIO_FILE, *self.by_name)}
             name, copy = first, 1

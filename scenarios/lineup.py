@@ -1,6 +1,5 @@
 """Which policies a scenario runs, and with which options."""
 
-import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -58,8 +57,6 @@ def _policy_class(listed: Setting, spec: str, files: InputFiles, belief: Market)
         name, kind = spec.rpartition(":")[2], load_class(listed, spec, files, Policy)
         if kind.bids is Policy.bids:
             listed.refuse(f"names {show(spec)}, which has no method bids(self, view).")
-        if not inspect.signature(kind).parameters:
-            listed.refuse(f"names {show(spec)}, whose __init__ must take the market. Or prepare in plan(self) instead.")
     elif spec in BUILT_IN:
         name, kind = spec, BUILT_IN[spec]
     else:
@@ -69,7 +66,7 @@ def _policy_class(listed: Setting, spec: str, files: InputFiles, belief: Market)
     if guarantee not in kind.guarantees:
         fitting = ", ".join(name for name, other in BUILT_IN.items() if guarantee in other.guarantees)
         listed.refuse(
-            f"names {show(spec)}, which needs a {kind.guarantees[0]} guarantee, and guarantee.kind is "
+            f"names {show(spec)}, which needs a {' or '.join(kind.guarantees)} guarantee, and guarantee.kind is "
             f'"{guarantee}". The policies for it are {fitting}.'
         )
     if spec == "adaptive" and (states := planning_states(belief)) > MOST_PLANNING_STATES:
@@ -85,13 +82,16 @@ def _options(name: str, kind: type[Policy], settings: Settings) -> dict[str, Any
     for option, setting in given.items():
         if option not in (known := sorted(option_names(kind))):
             setting.refuse(f"= {show(setting.value)} is unknown. {suggest(option, known, f'options of {name}')}")
-    if name not in schema.POLICY_OPTIONS:
-        return {option: setting.value for option, setting in given.items()}
-    options = validated(schema.POLICY_OPTIONS[name], given, f"policy.{name}", "")
+    values = {option: setting.value for option, setting in given.items()}
+    model = next((model for base, model in schema.POLICY_OPTIONS.items() if issubclass(kind, BUILT_IN[base])), None)
+    if model is None:
+        return values
+    checked = given.keys() & model.model_fields.keys()
+    options = validated(model, {option: given[option] for option in checked}, f"policy.{name}", "")
     # With the exact tail the window's high end plays no part, so a high `sigma_low` alone is no error.
     if isinstance(options, schema.SoftOptions) and options.sigma_low > options.sigma_high:
         if "sigma_high" in given:
             given["sigma_high"].must_be(f"at least sigma_low, {options.sigma_low}")
         if options.samples:
             given["sigma_low"].must_be(f"at most sigma_high, {options.sigma_high}")
-    return options.model_dump()
+    return values | options.model_dump(include=checked)

@@ -11,7 +11,7 @@ import cloudpickle
 from scenarios.decoding import decode
 from scenarios.files import InputFile, InputFiles
 from scenarios.settings import Setting, show, suggest
-from simulator.errors import PLUGIN_PREFIX, describe_failure
+from simulator.errors import PLUGIN_FAULTS, PLUGIN_PREFIX, describe_failure
 
 Base = TypeVar("Base")
 
@@ -24,7 +24,7 @@ def load_class(setting: Setting, spec: str, files: InputFiles, base: type[Base])
     file = files.by_name[name]
     try:
         module = _load_module(file)
-    except (Exception, SystemExit) as error:
+    except PLUGIN_FAULTS as error:
         alone = " A plug-in is one file, and imports installed packages only." if isinstance(error, ImportError) else ""
         setting.refuse(f"names {file.path}, which does not load: {describe_failure(error)}.{alone}")
     found = getattr(module, class_name, None)

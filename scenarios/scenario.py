@@ -124,7 +124,7 @@ def load_scenario(
     for key, value in keywords.items():
         if value is not None:
             flags |= flatten({f"run.{key}": _plain(value)}, "--policy" if key == "policies" else f"--{key}", Path())
-    settings = merge({key: each for key, each in in_file.items() if key[0] != "sweep" or key[1:] not in flags}, flags)
+    settings = {key: each for key, each in merge(in_file, flags).items() if key[0] != "sweep" or key[1:] not in flags}
     settings = _without_idle_options(settings, in_file)
     if ("name",) in settings and not isinstance(settings["name",].value, str):
         settings["name",].must_be("text in quotes")
@@ -159,4 +159,6 @@ def _plain(value: Any) -> Any:
         return {key: _plain(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple | range):
         return [_plain(entry) for entry in value]
+    if value is None:
+        raise InputError("A scenario's key cannot be set to None. Leave it out to get its default.")
     return str(value) if isinstance(value, PathLike) else value

@@ -79,7 +79,8 @@ def parse_assignment(text: str) -> tuple[str, Any]:
     except tomllib.TOMLDecodeError:
         if value.lstrip().startswith(("[", "{")):
             raise InputError(f"--set {text}: the value is not valid TOML. Names in a list need quotes.") from None
-        return key.strip(), value.strip()
+        # TOML has no .5, and people type it.
+        return key.strip(), float(value) if re.fullmatch(r"\s*-?(\.\d+|\d+\.)\s*", value) else value.strip()
 
 
 def flatten(document: Mapping[str, Any], origin: str, folder: Path) -> Settings:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from simulator import draws
 from simulator.arrays import Floats, Ints, Keys
-from simulator.errors import RunError, describe_failure
+from simulator.errors import PLUGIN_FAULTS, PluginError, describe_failure
 from simulator.market import Market
 from simulator.sheets import PriceSheet
 
@@ -64,8 +64,8 @@ def fresh_copy(policy: AnyBidder) -> AnyBidder:
     """A copy of the planned policy that carries nothing over from other replications."""
     try:
         return copy.deepcopy(policy)
-    except Exception as error:
-        raise RunError(f"Policy {policy.name} cannot be copied for each batch: {error}") from error
+    except PLUGIN_FAULTS as error:
+        raise PluginError(f"Policy {policy.name} cannot be copied for each batch: {error}") from error
 
 
 def posted_bids(policy: Bidder, view: View, market: Market) -> Floats:
@@ -76,13 +76,13 @@ def posted_bids(policy: Bidder, view: View, market: Market) -> Floats:
     slot = view.slot
     try:
         answer = policy.bids(view)
-    except Exception as error:
-        raise RunError(f"Policy {policy.name} failed in slot {slot + 1}: {describe_failure(error)}") from error
+    except PLUGIN_FAULTS as error:
+        raise PluginError(f"Policy {policy.name} failed in slot {slot + 1}: {describe_failure(error)}") from error
     bids = np.empty_like(view.spent)
     try:
         np.copyto(bids, answer)
     except (TypeError, ValueError):
-        raise RunError(
+        raise PluginError(
             f"Policy {policy.name} returned {_describe(answer)} in slot {slot + 1}. It must return a bid for every "
             f"location: numbers that broadcast to [replications, locations], here {bids.shape}."
         ) from None
@@ -90,7 +90,7 @@ def posted_bids(policy: Bidder, view: View, market: Market) -> Floats:
     valid = (bids >= 0) & (bids <= ceiling)
     if not valid.all():
         replication, location = np.argwhere(~valid)[0]
-        raise RunError(
+        raise PluginError(
             f"Policy {policy.name} bid {bids[replication, location]} in {market.cell_name(slot, location)}. "
             f"A bid must be a number from 0 to max_bid, here {ceiling[location]}."
         )

@@ -15,6 +15,14 @@ class RunError(RuntimeError):
     """The input was accepted, and the run failed. The command exits with status 1."""
 
 
+class PluginError(RunError):
+    """A policy or a participant did something wrong. Running it again will not help."""
+
+
+# A plug-in that calls `sys.exit` must not end the run as if it had succeeded.
+PLUGIN_FAULTS = (Exception, SystemExit)
+
+
 def describe_failure(error: BaseException) -> str:
     """An exception from a user's code, with the last line of their file that it passed through."""
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename.startswith(PLUGIN_PREFIX)]

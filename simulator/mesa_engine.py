@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from simulator.bidding import Bidder
-from simulator.errors import RunError, describe_failure
+from simulator.errors import PLUGIN_FAULTS, PluginError, RunError, describe_failure
 from simulator.fast_engine import Observer
 from simulator.ledger import Ledger, add_replication, bid_units
 from simulator.market import Market
@@ -40,7 +40,9 @@ def naming_participant_errors(market: Market) -> Iterator[None]:
     """Turn a fault in a user's participant class into a message that names the class and the line."""
     try:
         yield
-    except Exception as error:
+    except PLUGIN_FAULTS as error:
         if market.crowd.participant is None or isinstance(error, RunError):
             raise
-        raise RunError(f"Participant {market.crowd.participant.__name__} failed: {describe_failure(error)}") from error
+        raise PluginError(
+            f"Participant {market.crowd.participant.__name__} failed: {describe_failure(error)}"
+        ) from error

@@ -89,9 +89,12 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         self.chances = self.market.curve[self.slot].accept(self.bids[self.slot]).tolist()
         applicants: list[list[Participant]] = [[] for _ in bids]
         for participant in reachable:
-            if participant.accepts(bids[participant.location]):
+            answer = participant.accepts(bids[participant.location])
+            if answer == 1:
                 participant.accepted = True
                 applicants[participant.location].append(participant)
+            elif answer != 0:
+                raise ValueError(f"accepts() returned {answer!r}, and must return True or False")
         return applicants
 
     def _remember(self) -> None:

@@ -1,9 +1,10 @@
 """Plan one point: each policy's bids, note and exact figures, the floor, and the replays that check the fast engine."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from io import BytesIO
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 
@@ -65,14 +66,26 @@ class PointPlan:
     warning: str
 
 
+class Listener(Protocol):
+    """Follows planning that happens in its own process."""
+
+    def searching(self, share: float) -> None: ...
+
+    def planned(self, plan: PolicyPlan) -> None: ...
+
+
 def plan_point(
-    parcel: Parcel[Point], stored: Mapping[str, Planned], replays: int, on_search: Callable[[float], None] | None
+    parcel: Parcel[Point], stored: Mapping[str, Planned], replays: int, listener: Listener | None
 ) -> Parcel[PointPlan]:
     point = parcel.open()
     market, belief = point.market, point.belief
-    listening = search_progress.set(on_search or search_progress.get())
+    listening = search_progress.set(listener.searching if listener else search_progress.get())
+    policies = []
     try:
-        policies = [_plan(point, entrant.name, stored.get(entrant.name), replays) for entrant in point.lineup]
+        for entrant in point.lineup:
+            policies.append(_plan(point, entrant.name, stored.get(entrant.name), replays))
+            if listener:
+                listener.planned(policies[-1])
     finally:
         search_progress.reset(listening)
 
@@ -102,7 +115,7 @@ def _plan(point: Point, name: str, planned: Planned | None, replays: int) -> Pol
     if planned is None:
         player = point.policy(name)
         planned = Planned(
-            player.planned_sheet, str(player.note), str(player.why_missed), gap_bound(point.market, player)
+            player.planned_sheet, str(player.note or ""), str(player.why_missed or ""), gap_bound(point.market, player)
         )
     if planned.sheet is not None:  # the sheet alone is light to send, and needs no solver where it arrives
         player = StoredSheet(point.belief, name, planned.sheet)

@@ -10,7 +10,7 @@ from typing import Any
 
 from analysis.batches.batch import Job, batch_size, play_batch
 from analysis.batches.parcel import Parcel
-from analysis.batches.planning import Planned, PointPlan, plan_point
+from analysis.batches.planning import Planned, PointPlan, PolicyPlan, plan_point
 from analysis.batches.progress import RunProgress
 from analysis.folder import write_atomically
 from analysis.manifest import describe_point
@@ -54,6 +54,7 @@ class PointWork:
         self.batch_size = batch_size(point.market, point.run.engine)
         self.firsts = range(0, point.run.replications, self.batch_size)
         self.missing = len(point.lineup) * len(self.firsts)
+        self._plan_paths = {each.name: self.folder / f"plan-{each.name}.npz" for each in point.lineup if each.built_in}
         self.batches: Iterator[Task] = iter(())
 
     @property
@@ -61,10 +62,17 @@ class PointWork:
         return self.plan is not None and self.missing == 0
 
     def planning_task(self, here: bool) -> Task:
-        paths = {entrant.name: self._plan_path(number) for number, entrant in enumerate(self.point.lineup)}
-        stored = {name: Planned.read(path, self.point.market.slots) for name, path in paths.items() if path.exists()}
-        on_search = self.progress.searching if here else None
-        return Task(plan_point, (Parcel(self.point), stored, self.replays, on_search), self._store_plan)
+        paths = self._plan_paths.items()
+        stored = {name: Planned.read(path, self.point.market.slots) for name, path in paths if path.exists()}
+        return Task(plan_point, (Parcel(self.point), stored, self.replays, self if here else None), self._store_plan)
+
+    def searching(self, share: float) -> None:
+        self.progress.searching(share)
+
+    def planned(self, plan: PolicyPlan) -> None:
+        path = self._plan_paths.get(plan.name)
+        if path is not None and plan.planned.sheet is not None and not path.exists():
+            write_atomically(path, plan.planned.to_bytes())
 
     def finish(self) -> None:
         assert self.plan is not None
@@ -83,9 +91,8 @@ class PointWork:
 
     def _store_plan(self, parcel: Parcel[PointPlan]) -> None:
         self.plan = parcel.open()
-        for number, (entrant, plan) in enumerate(zip(self.point.lineup, self.plan.policies, strict=True)):
-            if entrant.built_in and plan.planned.sheet is not None and not self._plan_path(number).exists():
-                write_atomically(self._plan_path(number), plan.planned.to_bytes())
+        for plan in self.plan.policies:
+            self.planned(plan)
         if self.plan.warning:
             self.progress.warn(self.plan.warning)
         self.progress.advance(planning_seconds(self.point))
@@ -109,9 +116,6 @@ class PointWork:
         write_atomically(path, batch)
         self.missing -= 1
         self.progress.advance(seconds)
-
-    def _plan_path(self, number: int) -> Path:
-        return self.folder / f"plan-{number}.npz"
 
     def _batch_path(self, number: int, first: int) -> Path:
         return self.folder / f"batch-{number}-{first}-{self.batch_size}.npy"

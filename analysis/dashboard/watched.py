@@ -11,7 +11,7 @@ from analysis.dashboard.stage import Controls, Stage
 from policies.max_bid import MaxBid
 from simulator.agents import Participant
 from simulator.arrays import Floats, Ints
-from simulator.errors import InputError, RunError, describe_failure
+from simulator.errors import PLUGIN_FAULTS, InputError, RunError, describe_failure
 from simulator.mesa_engine import naming_participant_errors
 from simulator.model import MarketModel
 
@@ -75,7 +75,7 @@ class WatchedModel(MarketModel):
                 super().__init__(week.market, week.policy, week.seed, week.replication)
             self.replication = week.replication
             self.frame = self._frame()
-        except (Exception, SystemExit) as error:
+        except PLUGIN_FAULTS as error:
             # Mesa's controls need a model to hold, though it is neither stepped nor drawn.
             deserted = seat.stage.point.market
             deserted = replace(deserted, crowd=replace(deserted.crowd, size=0 * deserted.crowd.size, participant=None))
@@ -99,7 +99,7 @@ class WatchedModel(MarketModel):
                 with naming_participant_errors(self.market):
                     self._counted_step()
                 self.frame = self._frame()
-            except (Exception, SystemExit) as error:
+            except PLUGIN_FAULTS as error:
                 self._stop(error)
 
     def _stop(self, error: BaseException) -> None:

@@ -12,7 +12,7 @@ from analysis.batches.batch import Batch
 from analysis.batches.planning import PolicyPlan
 from policies.cells import CellSet
 from simulator.arrays import Bools, Floats, Ints
-from simulator.errors import RunError
+from simulator.errors import PluginError
 from simulator.ledger import cell_means
 from simulator.market import Market
 
@@ -67,7 +67,7 @@ def _check_replays(plan: PolicyPlan, payment: Floats, successes: Ints) -> None:
     replayed, replayed_successes = plan.replays.total_payment(), plan.replays.successes.sum(axis=1)
     differs = ~same_payment(payment, replayed) | (successes != replayed_successes)
     for first in np.flatnonzero(differs):
-        raise RunError(
+        raise PluginError(
             f"The engines disagree on replication {first + 1} of policy {plan.name}: fast paid {payment[first]:.10g} "
             f"for {successes[first]} cells, and Mesa {replayed[first]:.10g} for {replayed_successes[first]}. A policy "
             "must take its random numbers from view.uniform(), and treat each replication (each row) on its own."

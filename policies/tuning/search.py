@@ -48,8 +48,8 @@ def tune(market: Market, seed: int, effort: float | None, adaptive: bool) -> Tun
     risk = 1 - market.guarantee.target
     count = _confirmation_size(market, risk, effort)
     trials = Trials(market, seed, int(count * _TYPICAL_WORK))
-    # Aim far enough below the risk that all promises are likely to pass, despite the errors of aiming and confirming.
-    deviations = -ndtri(_TAIL) - math.sqrt(2) * ndtri(0.1 / trials.promises)
+    # Aim far enough below the risk that every promise is likely to pass, here and in a reported run as long.
+    deviations = -ndtri(_TAIL) - 2 * ndtri(0.02 / trials.promises)
     goal = float(ndtri(risk / (1 + deviations * math.sqrt((1 - risk) / (risk * count)))))
 
     screening_size = min(count, max(int(count * _SCREENING_SHARE), math.ceil(10 / risk)))

@@ -93,3 +93,48 @@ def test_a_replay_that_differs_or_does_not_exist_is_an_error(crowdbid):
     assert finished.status == 1
     assert "differs from the stored row" in finished.err
     assert not list(Path("out").glob("replays/*"))
+
+
+def test_a_users_files_with_the_names_of_ours_are_kept(crowdbid):
+    Path("out/cells.csv").mkdir(parents=True)
+    for name in ("summary.csv", "manifest.json", "scenario"):
+        Path("out", name).write_text(name)
+    assert "summary-yours.csv" in crowdbid(*RUN, "--overwrite").err
+    Path("out/report.html").write_text("report.html")
+    assert crowdbid("report", "out").status == 0
+    for name in map(Path, ("summary.csv", "manifest.json", "scenario", "report.html")):
+        assert Path("out", f"{name.stem}-yours{name.suffix}").read_text() == name.name
+    assert len(pd.read_csv("out/cells.csv"))
+
+
+def test_an_input_is_never_displaced(crowdbid):
+    Path("bids.csv").write_text("North,South\n" + "1,2\n" * 6)
+    refused = crowdbid("small.toml", "--set", "response.max_bid=bids.csv", "--out", ".", "--overwrite")
+    assert (refused.status, "bids.csv is an input" in refused.err) == (2, True)
+
+
+def test_files_of_a_run_that_was_stopped_while_moving_them_do_not_outlive_it(crowdbid, monkeypatch):
+    Path("mine.py").write_text(SURGE)
+    replace = Path.replace
+
+    def stop_at_summary(path, target):
+        if target == Path("out/summary.csv"):
+            raise KeyboardInterrupt
+        return replace(path, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", stop_at_summary)
+        assert crowdbid(*RUN, "--policy", "mine.py:Surge").status == 130
+    assert Path("out/scenario/mine.py").exists()
+    assert crowdbid(*RUN, "--overwrite").err == ""
+    assert [path.name for path in Path("out/scenario").iterdir()] == ["scenario.toml"]
+
+
+def test_plans_are_kept_one_by_one_and_a_mended_plug_in_needs_no_overwrite(crowdbid):
+    lineup = (*RUN, "--policy", "optimal", "--policy", "mine.py:Surge")
+    Path("mine.py").write_text(SURGE + "\n    def plan(self):\n        raise SystemExit\n")
+    failed = crowdbid(*lineup)
+    assert (failed.status, "goes on" in failed.err) == (1, False)
+    assert list(Path("out").rglob("plan-optimal.npz"))
+    Path("mine.py").write_text(SURGE)
+    assert crowdbid(*lineup).status == 0

@@ -122,6 +122,7 @@ def test_a_sweep_runs_every_combination_and_a_flag_ends_the_sweep_of_its_key():
     assert [tuple(point.values.values()) for point in points] == [(5, 1), (5, 2), ("[6, 7]", 1), ("[6, 7]", 2)]
     assert [point.market.crowd.size.tolist() for point in points[1:3]] == [[5, 5], [6, 7]]
     assert load_scenario("sweep.toml", seed=5).sweep.keys == ["crowd.size"]
+    assert load_scenario("small.toml", {"sweep.run.seed": [1, 2]}, seed=5).sweep.keys == []
 
 
 def test_options_reach_a_users_policy_and_wait_while_a_flag_leaves_it_out():
