@@ -49,14 +49,14 @@ def payment_floor(market: Market) -> Floor:
 
 
 def _soft_floor(menu: Menu, location: int, quota: int, target: float) -> float | None:
-    bound = QuotaProgram(menu, menu.kinds[:, location], quota, 1 - target).dual_bound()
+    bound = QuotaProgram(menu, menu.kinds[:, location], quota, (1 - target) / _ROUNDING).dual_bound()
     return bound and max(0.0, bound * _ROUNDING)
 
 
 def _hard_floor(menu: Menu, target: float) -> float | None:
     """Σ min (cost − λ·log s) + λ·log target."""
     counts = np.bincount(menu.kinds.ravel())
-    kinds, log_target = np.arange(counts.size), np.log(target)
+    kinds, log_target = np.arange(counts.size), np.log(target) / _ROUNDING
 
     def slack(multiplier: float) -> float:
         choice = best_points(menu.log_hull, kinds, np.full(kinds.size, multiplier))

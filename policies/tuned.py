@@ -3,7 +3,7 @@
 import numpy as np
 
 from policies.base import SheetPolicy, search_progress
-from policies.tuning.search import tune
+from policies.tuning.search import confirmation_size, tune
 from simulator.sheets import PriceSheet, Schedule
 
 
@@ -16,10 +16,14 @@ class Tuned(SheetPolicy):
 
     def price_sheet(self) -> PriceSheet:
         market = self.market
-        if market.guarantee.target == 1:
-            self.note = "No simulation can confirm a target of 1, so it bids max_bid."
+        count = confirmation_size(market, self.effort)
+        if count is None:
+            advice = (
+                "" if confirmation_size(market, 1.0) is None else " Set policy.tuned.effort to search all the same."
+            )
+            self.note = f"A search would take too long to confirm this target, so it bids max_bid.{advice}"
             return Schedule(market.max_bid)
-        tuning = tune(market, self.seed, self.effort, self.adaptive and market.guarantee.kind == "soft")
+        tuning = tune(market, self.seed, count, self.adaptive and market.guarantee.kind == "soft")
         search_progress.get()(1.0)
         bound = np.floor(tuning.lower_bounds.min() * 1e6) / 1e6
         evidence = f"on {tuning.replications:,} fresh replications its robustness is at least {bound:g}"

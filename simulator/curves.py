@@ -83,11 +83,12 @@ class SaturatingCurve(Curve):
     cell_parameters = ("max_bid", "floor", "ceiling", "scale")
 
     def accept(self, bid: Floats) -> Floats:
-        return np.minimum(self.floor - (self.ceiling - self.floor) * np.expm1(-bid / self.scale), self.ceiling)
+        chance = self.floor - (self.ceiling - self.floor) * np.expm1(-bid / self.scale)
+        return np.minimum(chance, np.nextafter(self.ceiling, self.floor))  # rounding must not make it certain
 
     def _invert(self, chance: Floats) -> Floats:
         with np.errstate(divide="ignore", invalid="ignore"):
-            # In floating point the ceiling is reached at a finite bid, which is the one to return for it.
+            # In floating point the curve stops rising at a finite bid, which is the one to return for its top.
             share = np.minimum((chance - self.floor) / (self.ceiling - self.floor), 1 - 2.0**-53)
             return np.where(chance > self.floor, -self.scale * np.log1p(-share), 0.0)
 

@@ -52,7 +52,17 @@ def test_the_other_examples_run(crowdbid, example):
     assert (finished.status, finished.err) == (0, "")
     assert " met" in finished.out
     if example == "starter":
-        assert "\n".join(map(str.rstrip, finished.out.splitlines()[:14])) in TEXTS["README.md"]
+        assert_the_readme_shows(finished.out)
+
+
+def assert_the_readme_shows(output):
+    """Word for word. The last digit of a figure may differ with the processor and the libraries."""
+    number = re.compile(r"\d[\d,]*\.?\d*")
+    shown = re.search(r"```text\n(.*?)```", TEXTS["README.md"], re.DOTALL)[1]
+    real = "\n".join(output.splitlines()[: len(shown.splitlines())])
+    assert number.sub("0", real).split() == number.sub("0", shown).split()
+    figures, expected = ([float(each.replace(",", "")) for each in number.findall(text)] for text in (real, shown))
+    assert figures == pytest.approx(expected, rel=2e-3, abs=0.011)
 
 
 def test_init_writes_the_starter_lists_the_rest_and_never_writes_over_a_file(crowdbid):

@@ -11,10 +11,12 @@ from numpy.typing import ArrayLike
 from analysis.batches.batch import Batch
 from analysis.batches.planning import PolicyPlan
 from policies.cells import CellSet
+from policies.paper.random_bids import RandomBids
 from simulator.arrays import Bools, Floats, Ints
 from simulator.errors import PluginError
 from simulator.ledger import cell_means
 from simulator.market import Market
+from simulator.sheets import Schedule
 
 _PAYMENTS_AT_ONCE = 4_000_000
 
@@ -25,7 +27,7 @@ class Outcome:
     met: Bools  # [replications]
     quotas_met: Ints  # [locations]
     coverage: Floats  # [locations]
-    stakes: Floats  # [locations]: the largest payment of a cell whose success is in doubt
+    stakes: Floats  # [locations]: how far one rare failure can move the payment
 
 
 def join_batches(
@@ -46,6 +48,9 @@ def join_batches(
     bid, success, paid = cell_means(market, totals, count)
     in_doubt = np.minimum(*CellSet.of(market).odds(bid)) > 1e-12 if market.crowd.memoryless else True
     stakes = (market.required * bid * in_doubt).max(axis=0)
+    if not (isinstance(plan.planned.sheet, Schedule) or type(plan.player) is RandomBids):
+        # A policy that reacts may give up all the rest of a location after one failure.
+        stakes = np.where(stakes > 0, np.maximum(stakes, paid.sum(axis=0)), 0.0)
     return Outcome(payment, met, quotas_met, success.mean(axis=0), stakes), (bid, success, paid)
 
 

@@ -50,12 +50,12 @@ class Menu:
     @cached_property
     def hull(self) -> Hull:
         """The points that minimise cost − λ·s for some λ."""
-        return Hull(*_lower_hulls(-self.failure, self.cost))
+        return Hull(*lower_hulls(-self.failure, self.cost))
 
     @cached_property
     def log_hull(self) -> Hull:
         """The points that minimise cost − λ·log s for some λ."""
-        return Hull(*_lower_hulls(self.log_success, self.cost))
+        return Hull(*lower_hulls(self.log_success, self.cost))
 
     def relaxed(self) -> "Menu":
         """Each point's odds at the bid of the point before: better than any real bid between the two."""
@@ -117,6 +117,7 @@ def _first_chances(cells: CellSet) -> Floats:
     enough = cells.required / np.maximum(cells.size * cells.presence, 1e-9)
     chances = [
         lowest + (highest - lowest) * np.linspace(0, 1, 9)[:-1],
+        highest * (1 - 1e-6),  # a target of 1 needs the very top, and the floor charges it the bid before
         highest,
         enough * np.array([0.1, 0.4, 0.8, 1.0, 1.25, 2.0, 5.0, 15.0]),
         curve.accept(np.minimum(curve.kinks(), curve.max_bid)),
@@ -158,7 +159,7 @@ def _spread(chances: Floats, coarseness: Floats, extra: int) -> Floats:
 
 
 @compiled
-def _lower_hulls(gain: Floats, cost: Floats) -> tuple[NDArray[np.int32], Floats, Ints]:
+def lower_hulls(gain: Floats, cost: Floats) -> tuple[NDArray[np.int32], Floats, Ints]:
     points, slopes = np.zeros(gain.shape, np.int32), np.zeros(gain.shape)
     lengths = np.ones(gain.shape[0], np.int64)
     for kind in range(gain.shape[0]):

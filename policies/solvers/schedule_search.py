@@ -2,15 +2,16 @@
 
 When every cell must succeed, each minimises cost − λ·log s. When some may fail, the tail is not concave, and the
 search descends on it from starts that give up more and more of the dearest cells. Either way it ends with exchanges
-between pairs of cells over their whole menus, which close the gap that a multiplier leaves where cost is not convex.
+between pairs of cells over their whole menus, and with moves across the dents of a cost that is not convex.
 """
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from policies.solvers.cell_group import WORTH_A_STEP, CellGroup
+from policies.solvers.dents import Pieces, cut_at_dents, likely_moves
 from policies.solvers.menus import Hull, best_points
 from policies.solvers.roots import first_count, least_multiplier
 from policies.solvers.tails import decisive_chances
@@ -21,7 +22,8 @@ _DESCENT_STEPS = 60
 _EXCHANGED_CELLS = 10
 _PLANS_EXCHANGED = 3
 _FEW_CELLS = 8
-_SMALL_MARKET = 200  # cells
+# In cells. The searches for dented menus gain about one cell's cost a location, which large markets would not repay.
+_SMALL_MARKET, _MEDIUM_MARKET = 200, 2000
 
 
 @dataclass(frozen=True)
@@ -48,8 +50,10 @@ class ScheduleSearch(CellGroup):
             self.exchanged(plan.choice, self._undecided_cells(plan))
             for plan in list(rivals.values())[:_PLANS_EXCHANGED]
         ]
-        if self.kinds.size <= _FEW_CELLS and self.menu.kinds.size <= _SMALL_MARKET and self._has_dents():
-            choices += self.restarts()
+        if self.menu.kinds.size <= _MEDIUM_MARKET and (pieces := cut_at_dents(self.menu, self.kinds)):
+            choices += [self._across_dents(pieces, choice) for choice in choices]
+            if self.kinds.size <= _FEW_CELLS and self.menu.kinds.size <= _SMALL_MARKET:
+                choices += self.restarts()
         return self.bids_without_slack(min(choices, key=self.cost))
 
     def _all_succeed(self, worth: Floats) -> _Plan | None:
@@ -109,7 +113,6 @@ class ScheduleSearch(CellGroup):
 
     def _settle(self, hull: Hull, worth: Floats, tolerance: float, step: float = 0.5) -> _Plan | None:
         """Scale `worth` until the constraint is just met. Cells that tie at that scale are raised one by one."""
-        worth = worth / worth.max() * min(worth.max(), 1e200)
 
         def choose(scale: float) -> Ints:
             with np.errstate(over="ignore"):
@@ -127,7 +130,9 @@ class ScheduleSearch(CellGroup):
             return choice
 
         choice = raised(first_count(lambda count: self.slack(raised(count)) >= 0, tied.size))
-        return _Plan(choice, self.cost(choice), worth * min(bracket[1], 1e250 / max(worth.max(), 1.0)), hull)
+        # A constraint that costs nothing, or all there is, would drive the scale out of the range of floats.
+        highest = float(np.clip(float(worth.max()) * bracket[1], 1e-40, 1e200))
+        return _Plan(choice, self.cost(choice), worth / worth.max() * highest, hull)
 
     def _undecided_cells(self, plan: _Plan) -> list[int]:
         """The few cells whose cost hangs most on the multiplier."""
@@ -147,15 +152,37 @@ class ScheduleSearch(CellGroup):
                 break
         return cells
 
-    def _has_dents(self) -> bool:
-        """Whether some cell's cost rises visibly above its convex hull."""
-        menu = self.menu
-        for kind in np.unique(self.kinds):
-            corners = menu.hull.points[kind, : menu.hull.lengths[kind]]
-            on_hull = np.interp(menu.success[kind], menu.success[kind, corners], menu.cost[kind, corners])
-            if ((menu.cost[kind] - on_hull > 1e-3 * menu.cost[kind]) & (menu.success[kind] < 1 - 1e-9)).any():
-                return True
-        return False
+    def _across_dents(self, pieces: Pieces, start: Ints) -> Ints:
+        """Move a few cells to another piece of their menus and level all cells anew, while that saves money."""
+
+        def levelled(held: Ints, near: Ints) -> _Plan | None:
+            search = ScheduleSearch(pieces.menu, held, self.quota, self.risk)
+            if search.slack(search.top) < 0:
+                return None
+            if self.spare == 0:
+                return search._all_succeed(np.ones(held.size))
+            slopes = np.maximum(decisive_chances(*search.odds(near), self.quota), 1e-300)
+            return search._descend(search._settle(pieces.menu.hull, slopes / slopes.max() * self._top_cost(), 1e-4))
+
+        def polished(held: Ints, plan: _Plan) -> Ints:
+            choice = np.clip(plan.choice, pieces.first[held], pieces.last[held])
+            return self.exchanged(choice, self._undecided_cells(replace(plan, choice=choice, hull=self.menu.hull)))
+
+        best = start
+        for _ in range(_DESCENT_STEPS):
+            held = pieces.holding(self.kinds, best)
+            if (plan := levelled(held, best)) is None:
+                break
+            tried = [(held, plan)]
+            for moved, near in likely_moves(pieces, held, plan.choice, plan.worth, plan.hull):
+                if other := levelled(moved, near):
+                    tried.append((moved, other))
+            tried.sort(key=lambda attempt: attempt[1].cost)
+            found = min((polished(*attempt) for attempt in tried[:2]), key=self.cost)
+            if self.cost(found) >= self.cost(best) * (1 - 10 * WORTH_A_STEP):
+                break
+            best = found
+        return best
 
     def _top_cost(self) -> float:
         return float(self.menu.cost[self.kinds, -1].max()) or 1.0

@@ -19,7 +19,7 @@ FULL_TURN = 16.0
 CORRECTIONS = 2
 # Memory makes bad luck last. Plans made for a smaller risk allow for that, and the dial takes back what is too much.
 _RISK_FACTORS = (1.0, 1e-2, 1e-5)
-CANDIDATES = len(_RISK_FACTORS) + 1
+CANDIDATES = len(_RISK_FACTORS) + 2
 _MENU_POINTS = 256
 _NEIGHBOURING_SLOTS = 3.0
 
@@ -27,10 +27,15 @@ _NEIGHBOURING_SLOTS = 3.0
 def candidates(trials: Trials, pilot_size: int, adaptive: bool) -> list[PriceSheet]:
     market = trials.market
     plan = cheapest_quota_sheet if adaptive else cheapest_schedule
-    twin = market
-    for _ in range(CORRECTIONS):
+    # The plan that ignores memory stays in the running: a pilot can use up a crowd that other bids would spare.
+    uncorrected = plan(_with_risk(market, _RISK_FACTORS[1]), _MENU_POINTS)
+    twin = _corrected(trials, uncorrected, pilot_size)
+    for _ in range(CORRECTIONS - 1):
         twin = _corrected(trials, plan(_with_risk(twin, _RISK_FACTORS[1]), _MENU_POINTS), pilot_size)
-    sheets: list[PriceSheet] = [plan(_with_risk(twin, factor), _MENU_POINTS) for factor in _RISK_FACTORS]
+    sheets: list[PriceSheet] = [
+        uncorrected,
+        *(plan(_with_risk(twin, factor), _MENU_POINTS) for factor in _RISK_FACTORS),
+    ]
     if market.guarantee.kind == "soft":
         # This one gives up no slot, so that its dial reaches all that the highest bids can do.
         every_slot = cheapest_schedule(replace(twin, guarantee=HardGuarantee(0.5)), _MENU_POINTS)

@@ -29,6 +29,15 @@ def test_the_intervals_of_a_run_cover_the_exact_figures(crowdbid):
         assert_covers((rows["payment_difference_low"] <= truth) & (truth <= rows["payment_difference_high"]))
 
 
+def test_a_rare_failure_that_forfeits_a_location_is_covered(crowdbid):
+    keys = {"guarantee.alpha": 1, "guarantee.beta": 0.9995, "campaign.slots": 70, "crowd.presence": 1}
+    scenario = load_scenario(
+        "small.toml", keys | {"sweep.run.seed": range(30)}, policies=["adaptive"], replications=1000
+    )
+    rows = run_scenario(scenario, report=False).locations
+    assert_covers(rows["exact_payment"].between(rows["payment_low"], rows["payment_high"]))
+
+
 @pytest.mark.parametrize("expected_events", [0.1, 1, 3, 8, 50])
 def test_a_mean_that_hangs_on_rare_events_is_covered(expected_events):
     samples = np.random.default_rng(1).random((2000, 500)) < expected_events / 500

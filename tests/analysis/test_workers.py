@@ -19,7 +19,7 @@ JOB = f"""\
 include = [{json.dumps(str(REFERENCE / "deep-soft.toml"))}]
 [run]
 policies = ["mine.py:Gated", "adaptive"]
-replications = 70000
+replications = 66000
 [sweep]
 "guarantee.beta" = [0.9, 0.95]
 """

@@ -8,7 +8,7 @@ import pytest
 from policies import BUILT_IN, exact_figures, payment_floor
 from policies.exact import best_possible, sheet_figures
 from policies.reach import impossible_cells_note, out_of_reach_note
-from simulator.curves import SaturatingCurve
+from simulator.curves import SaturatingCurve, TableCurve
 from simulator.sheets import Schedule
 from tests import brute_force
 from tests.markets import build, cells, random_market
@@ -128,3 +128,22 @@ def test_a_guarantee_out_of_reach_names_the_best_robustness_and_the_blame():
     hard = build([[1, 1], [1, 3]], 2, epsilon=0.1)
     assert "of 0 at best. Weakest: slot 2 at L2 (0)." in out_of_reach_note(hard)
     assert "slot 2 at L2 (needs 3, has 2)" in impossible_cells_note(hard)
+
+
+def test_optimal_crosses_the_dents_of_a_table():
+    curve = TableCurve(cells(10, (14, 1)), np.array([0.0, 1, 2, 5, 10]), np.array([0.23, 0.57, 0.67, 0.75, 1]))
+    market = build(np.full((14, 1), 21), 40, herding=1, alpha=0.5, beta=0.99, curve=curve)
+    by_hand = sheet_figures(market, Schedule(np.array([[2.0]] * 11 + [[8.9], [10], [10]])))
+    assert by_hand.met
+    assert figures("optimal", market).payment <= by_hand.payment
+
+
+@pytest.mark.parametrize("guarantee", [{"epsilon": 0.0}, {"alpha": 0.5, "beta": 1.0}])
+def test_the_floor_is_tight_at_a_target_of_one(guarantee):
+    market = build([[1], [2], [3], [4]], 30, **guarantee)
+    assert payment_floor(market).total == pytest.approx(figures(optimisers(market)[-1], market).payment, rel=0.01)
+
+
+def test_a_saturating_curve_never_becomes_certain():
+    curve = SaturatingCurve(*(cells(value, (1, 1)) for value in (1000, 0, 1, 1)))
+    assert not figures("max-bid", build([[1]], 1, curve=curve, epsilon=0.0)).met

@@ -57,3 +57,18 @@ def test_it_says_when_it_cannot_confirm_and_still_serves_the_other_locations():
     assert "found no plan that it could confirm" in policy.note
     assert policy.note.endswith("at L2.")
     assert simulate(market, policy, 10_000).quotas_met(market)[:, 0].mean() >= 0.95
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_it_confirms_many_locations_between_which_people_roam(seed):
+    market = build(np.full((10, 12), 3), 15, roaming=0.3, rest=1, habit=0.4)
+    policy = BUILT_IN["tuned"](market, seed=seed)
+    assert policy.note.startswith("Confirmed")
+    assert simulate(market, policy, 20_000, seed=seed).quotas_met(market).mean(axis=0).min() >= 0.95
+
+
+@pytest.mark.parametrize("epsilon", [0.0, 1e-9])
+def test_it_does_not_search_for_what_it_could_not_confirm(epsilon):
+    policy = BUILT_IN["tuned"](build(REQUIRED, 40, epsilon=epsilon, **MEMORY))
+    assert "bids max_bid" in policy.note
+    assert (policy.planned_sheet.bids == 1).all()
