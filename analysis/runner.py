@@ -99,11 +99,14 @@ def _work(scenario: Scenario, work: Path, workers: int | None, cluster: str | No
     forecasts = [_forecast(scenario, index) for index in range(scenario.sweep.size)]
     replays = _share_replays(forecasts)
     left = [index for index in range(scenario.sweep.size) if not finished_folder(work, index).exists()]
-    seconds = sum(forecasts[index].planning + forecasts[index].simulation for index in left)
-    # A single plan is made here, where its search can show progress.
-    plan_here = len(left) == 1
+    planning = sum(forecasts[index].planning for index in left)
+    simulation = sum(forecasts[index].simulation for index in left)
+    # A single plan is made here, where its search can show progress. So are light ones, which spares each worker
+    # loading the solvers.
+    plan_here = len(left) == 1 or planning < simulation / 50
+    seconds = planning + simulation
     if workers is None:
-        shared = forecasts[left[0]].simulation if plan_here else seconds
+        shared = simulation if plan_here else seconds
         workers = max(1, min(usable_cores(), round(shared / 2))) if shared > _SECONDS_THAT_REPAY_WORKERS else 1
     with cluster_workers(cluster) if cluster else local_workers(workers) as pool, showing_progress(seconds) as progress:
         points = (PointWork(scenario.point(index), work, replays[index], progress) for index in left)

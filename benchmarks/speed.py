@@ -25,6 +25,7 @@ HERE = Path(__file__).parent
 REFERENCE = HERE.parent / "tests" / "reference"
 CATCH_UP = f"{HERE / 'catch_up.py'}:CatchUp"
 PLAIN_REPLICATIONS = 200
+COMMAND = [sys.executable, HERE.parent / "run.py", REFERENCE / "deep-soft.toml"]
 Work = Callable[[], object]
 
 
@@ -43,10 +44,10 @@ def scenario(name: str, policy: str, count: int, engine: str = "fast", **keys: A
     return load_scenario(REFERENCE / f"{name}.toml", overrides, policies=[policy], replications=count, engine=engine)
 
 
-def whole_run(loaded: Scenario, workers: int = 1) -> None:
+def whole_run(loaded: Scenario) -> None:
     """Planning, simulating, storing the batches and writing every table."""
     with tempfile.TemporaryDirectory() as folder:
-        run_scenario(loaded, folder, workers=workers, report=False)
+        run_scenario(loaded, folder, report=False)
 
 
 def plain_mesa(name: str) -> Work:
@@ -88,9 +89,15 @@ def engines() -> None:
 
 
 def workers() -> None:
-    print("Four sweep points of 2,000,000 replications of deep-soft")
-    job = scenario("deep-soft", "optimal", 2_000_000, sweep={"guarantee.beta": [0.93, 0.95, 0.97, 0.99]})
-    one, two = side_by_side([partial(whole_run, job, count) for count in (1, 2)], rounds=2)
+    print("The command on deep-soft with optimal: four sweep points of 3,000,000 replications")
+
+    def command(count: int) -> None:
+        flags = ["--policy=optimal", "--replications=3000000", "--set=sweep.guarantee.beta=[0.93, 0.95, 0.97, 0.99]"]
+        with tempfile.TemporaryDirectory() as folder:
+            words = [*COMMAND, *flags, "--no-report", f"--workers={count}", "--out", folder]
+            subprocess.run(words, check=True, stdout=subprocess.DEVNULL)
+
+    one, two = side_by_side([partial(command, count) for count in (1, 2)], rounds=2)
     show("Two workers", one / two, "× one worker", "at least 1.7")
 
 
@@ -153,13 +160,13 @@ def memory() -> None:
     print("The command on deep-soft, with its default policies and the report")
     for count in (100_000, 1_000_000):
         with tempfile.TemporaryDirectory() as folder:
-            words = [HERE.parent / "run.py", REFERENCE / "deep-soft.toml", f"--replications={count}", "--out", folder]
+            words = [*COMMAND, f"--replications={count}", "--out", folder]
             # A new process starts from the peak of the one that forked it, so a small one stands between.
             meter = (
                 "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
                 "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
             )
-            peak = int(subprocess.check_output([sys.executable, "-c", meter, sys.executable, *words]))
+            peak = int(subprocess.check_output([sys.executable, "-c", meter, *words]))
         megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
         show(f"Largest process, {count:,} replications", megabytes, "MB", "under 500")
 

@@ -22,7 +22,7 @@ def work_through(points: Iterator[PointWork], workers: Workers, plan_here: bool)
         for point in open_points:
             if task := next(point.batches, None):
                 return task
-        if len(open_points) >= workers.capacity() or (opened := next(points, None)) is None:
+        if len(open_points) > workers.capacity() // 4 or (opened := next(points, None)) is None:
             return None
         open_points.append(opened)
         # A plug-in may read files of its own as it plans, which a cluster's workers lack.

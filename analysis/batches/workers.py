@@ -16,6 +16,8 @@ from typing import Any
 
 from simulator.errors import InputError, RunError
 
+# For each worker: enough to keep it busy while this process writes a finished point's tables.
+_TASKS_AHEAD = 8
 _CONNECT_SECONDS = 10
 _SECONDS_WITHOUT_WORKERS = 30
 
@@ -51,7 +53,7 @@ def local_workers(count: int) -> Iterator[Workers]:
         with _interrupts_held():
             for _ in range(count):
                 executor.submit(int)  # the pool starts a process for each task that finds none idle
-        yield Workers(executor, lambda: 3 * count, f"{count} workers")
+        yield Workers(executor, lambda: _TASKS_AHEAD * count, f"{count} workers")
     finally:
         # A task may take minutes, and what it finds now would not be stored.
         for process in set(multiprocessing.active_children()) - others:
@@ -102,7 +104,7 @@ class _ClusterCapacity:
                 self.last_seen = self.asked
             elif self.asked - self.last_seen > _SECONDS_WITHOUT_WORKERS:
                 raise RunError(f"The cluster has had no workers for {_SECONDS_WITHOUT_WORKERS} seconds.")
-        return 3 * max(1, self.threads)
+        return _TASKS_AHEAD * max(1, self.threads)
 
 
 @contextmanager
