@@ -4,12 +4,10 @@ import platform
 from importlib.metadata import version
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike
-
 from analysis.batches.planning import PointPlan
 from analysis.results import FORMAT
 from scenarios.scenario import Point, Scenario
+from simulator.arrays import Floats, Ints
 from simulator.curves import PowerCurve, SaturatingCurve, TableCurve
 from simulator.guarantees import HardGuarantee
 from simulator.market import Market
@@ -97,6 +95,6 @@ def _response(market: Market) -> str:
     return f"table of {curve.bids.size} bids, with acceptance {_span(curve.chances)}"
 
 
-def _span(values: ArrayLike) -> str:
-    low, high = (f"{end:,.0f}" if end >= 1000 else f"{end:.4g}" for end in (np.min(values), np.max(values)))
+def _span(values: Floats | Ints) -> str:
+    low, high = (f"{end:,.0f}" if end >= 1000 else f"{end:.4g}" for end in (float(values.min()), float(values.max())))
     return low if low == high else f"{low} to {high}"

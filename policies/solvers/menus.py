@@ -122,7 +122,7 @@ def _first_chances(cells: CellSet) -> Floats:
         enough * np.array([0.1, 0.4, 0.8, 1.0, 1.25, 2.0, 5.0, 15.0]),
         curve.accept(np.minimum(curve.kinks(), curve.max_bid)),
     ]
-    return np.sort(np.clip(np.concatenate(chances, axis=1), lowest, highest), axis=1)
+    return np.asarray(np.sort(np.clip(np.concatenate(chances, axis=1), lowest, highest), axis=1))
 
 
 def _coarseness(bid: Floats, success: Floats, failure: Floats, negligible: float) -> Floats:

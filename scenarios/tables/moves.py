@@ -82,6 +82,6 @@ def _rows_by_origin(table: Table, column: int, locations: NameIndex) -> NDArray[
             f"is already in row {table.row_numbers[repeat[0]]}."
         )
     if len(origin) < len(locations.names):
-        missing = [locations.names[index] for index in np.setdiff1d(np.arange(len(locations.names)), origin)]
+        missing = [locations.names[int(index)] for index in np.setdiff1d(np.arange(len(locations.names)), origin)]
         raise InputError(f"{table.source} has no row for {listed(missing)}. A row of zeros means that people stay.")
     return np.argsort(origin)
