@@ -50,6 +50,12 @@ def conclusion(table: pd.DataFrame) -> str:
     return " ".join(sentences)
 
 
+def own_notes(table: pd.DataFrame, market_note: str) -> list[tuple[str, str]]:
+    """Each note once, after the policies that it is about, and without the part that all of them share."""
+    texts = table["note"].str.removeprefix(market_note).str.strip()
+    return [(", ".join(policies), str(note)) for note, policies in table["policy"].groupby(texts, sort=False) if note]
+
+
 def _paying(payment: float) -> str:
     return "" if math.isnan(payment) else f" (paying {money(payment)})"
 

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from analysis.ranking import conclusion, ranked
+from analysis.ranking import conclusion, own_notes, ranked
 from analysis.results import Results
 from analysis.wording import ABSENT, chance, decimals_for, money, percent, point_label, printable, robustness_interval
 
@@ -84,10 +84,8 @@ def _show_point(console: Console, point: Mapping[str, Any], table: pd.DataFrame,
     if point["market_note"]:
         console.print(printable(point["market_note"]))
     if with_notes:
-        notes = table["note"].str.removeprefix(point["market_note"]).str.strip()
-        for note, policies in table["policy"].groupby(notes, sort=False):
-            if note:
-                console.print(printable(f"- {', '.join(policies)}: {note}"), style="dim")
+        for policies, note in own_notes(table, point["market_note"]):
+            console.print(printable(f"- {policies}: {note}"), style="dim")
 
 
 def _show_sweep(console: Console, points: Sequence[Mapping[str, Any]], tables: list[pd.DataFrame]) -> None:

@@ -52,7 +52,7 @@ def _measures(study: Study, rows: Sequence[Mapping[Any, Any]]) -> dict[str, list
             for row in rows
         ],
         "Bad campaign": [Entry(money(row["payment_p95"]) if has_p95 else ABSENT) for row in rows],
-        "Saving": [Entry(percent(row.get("saving", math.nan)).replace("-0.0%", "0.0%")) for row in rows],
+        "Saving": [Entry(percent(row.get("saving", math.nan))) for row in rows],
         "Coverage": [Entry(percent(row["coverage"])) for row in rows],
         "Robustness": [
             Entry(
@@ -91,13 +91,6 @@ def comparison(study: Study) -> Listing:
     if study.table["saving"].notna().any():
         caption += " The saving is against max-bid."
     return _listing(columns, f"{caption} Robustness is rounded down; its target is {study.target:.12g}.")
-
-
-def notes(study: Study) -> list[tuple[str, str]]:
-    """Each note once, with the policies that it is about."""
-    texts = study.table["note"].str.removeprefix(study.point["market_note"]).str.strip()
-    groups = study.table["policy"].groupby(texts, sort=False)
-    return [(", ".join(policies), str(note)) for note, policies in groups if note]
 
 
 def weakest_locations(study: Study) -> Listing | None:

@@ -9,6 +9,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
+from analysis.ranking import own_notes
 from analysis.report import cell_figures, listings, policy_figures
 from analysis.report.answer import answer, sweep_answer
 from analysis.report.canvas import Drawing, theme
@@ -73,7 +74,7 @@ def _contents(study: Study, cells: Cells, sheets: Mapping[str, Sheet]) -> dict[s
         "featured": featured,
         "answer": answer(study),
         "comparison": listings.comparison(study),
-        "notes": listings.notes(study),
+        "notes": own_notes(study.table, study.point["market_note"]),
         "weakest_locations": listings.weakest_locations(study),
         "weakest_cells": listings.weakest_cells(study, cells),
         "priced": priced,
