@@ -70,13 +70,11 @@ class ScheduleSearch(CellGroup):
         found: dict[int, _Plan | None] = {}
         stride = max(1, self.spare // _STARTS_AT_FIRST)
         wanted = {*range(0, self.spare, stride), self.spare - 1, self.spare}
-        while wanted:
+        while wanted or stride > 1:
             found |= {given_up: self._descend(self._start(even, given_up)) for given_up in sorted(wanted)}
             best = min(found, key=lambda given_up: getattr(found[given_up], "cost", np.inf))
             stride = (stride + 1) // 2
             wanted = {n for n in (best - stride, best + stride) if 0 <= n <= self.spare} - found.keys()
-            if not wanted and stride > 1:
-                wanted = {best}
         return [even, *(plan for plan in found.values() if plan)]
 
     def _start(self, even: _Plan, given_up: int) -> _Plan | None:
