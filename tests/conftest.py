@@ -1,9 +1,16 @@
+import signal
 from dataclasses import dataclass
 
 import pytest
 
 import run
 from tests.small_scenario import SMALL
+
+
+def pytest_configure():
+    """A shell starts a background job with Ctrl-C ignored, and the commands that tests interrupt would inherit that."""
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @dataclass
