@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 from simulator.lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from analysis.results import Results
-    from analysis.runner import run_scenario
+    from analysis.storage.results import Results
+    from analysis.studies.compare import run_scenario
 
 __all__ = ["Results", "run_scenario"]
-__getattr__ = lazy_exports(__name__, {"results": ("Results",), "runner": ("run_scenario",)})
+__getattr__ = lazy_exports(__name__, {"storage.results": ("Results",), "studies.compare": ("run_scenario",)})

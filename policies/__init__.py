@@ -7,12 +7,17 @@ from simulator.lazy import lazy_exports
 if TYPE_CHECKING:
     from policies.base import Policy
     from policies.catalogue import BUILT_IN
-    from policies.exact import exact_figures
-    from policies.floor import payment_floor
+    from policies.evaluation.exact import exact_figures
+    from policies.evaluation.floor import payment_floor
     from simulator.bidding import View
 
 __all__ = ["BUILT_IN", "Policy", "View", "exact_figures", "payment_floor"]
 __getattr__ = lazy_exports(
     __name__,
-    {"base": ("Policy", "View"), "catalogue": ("BUILT_IN",), "exact": ("exact_figures",), "floor": ("payment_floor",)},
+    {
+        "base": ("Policy", "View"),
+        "catalogue": ("BUILT_IN",),
+        "evaluation.exact": ("exact_figures",),
+        "evaluation.floor": ("payment_floor",),
+    },
 )

@@ -1,13 +1,7 @@
 """`adaptive`: the cheapest policy of all under a soft guarantee."""
 
-import numpy as np
-
-from policies.base import SheetPolicy
-from policies.optimal import memory_note
-from policies.solvers.menus import MOST_POINTS, menu_for
-from policies.solvers.quota_program import QuotaProgram
-from policies.solvers.tails import allowed_risk
-from simulator.market import Market
+from policies.base import SheetPolicy, memory_note
+from policies.solvers.cheapest import cheapest_quota_sheet
 from simulator.sheets import QuotaSheet
 
 
@@ -20,12 +14,3 @@ class Adaptive(SheetPolicy):
     def price_sheet(self) -> QuotaSheet:
         self.note = memory_note(self.market)
         return cheapest_quota_sheet(self.market)
-
-
-def cheapest_quota_sheet(market: Market, menu_points: int = MOST_POINTS) -> QuotaSheet:
-    menu, risk = menu_for(market, menu_points), allowed_risk(market.guarantee.target)
-    grids = [
-        QuotaProgram(menu, kinds, quota, risk).cheapest_bids().ravel()
-        for kinds, quota in zip(menu.kinds.T, market.quota, strict=True)
-    ]
-    return QuotaSheet(np.concatenate(grids), np.array(market.quota), market.slots)

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 
+from simulator.arrays import Floats
 from simulator.bidding import View
 from simulator.market import Market
 from simulator.sheets import PriceSheet
@@ -54,6 +55,10 @@ class Policy:
     @property
     def planned_sheet(self) -> PriceSheet | None:
         """All of the policy's bids, if they are known in advance."""
+        return None
+
+    def cell_means(self, market: Market) -> tuple[Floats, Floats, Floats] | None:
+        """Each cell's chances of success and failure and its cost, from a policy that has no sheet and never reacts."""
         return None
 
 
@@ -119,3 +124,9 @@ def _init_parameters(kind: type[Policy]) -> tuple[bool, set[str]]:
     takes_market = by_position and (parameters[0].name == "market" or parameters[0].default is inspect.Parameter.empty)
     named = (each for each in parameters[takes_market:] if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY))
     return takes_market, {each.name for each in named}
+
+
+def memory_note(market: Market) -> str:
+    if market.crowd.participant:
+        return "Planned as if the crowd had no memory and followed the built-in rules."
+    return "" if market.crowd.memoryless else "Planned as if the crowd had no memory."

@@ -5,7 +5,7 @@ from typing import Any
 
 from policies.adaptive import Adaptive
 from policies.base import Policy, construct
-from policies.floor import MOST_PLANNING_STATES, planning_states
+from policies.evaluation.floor import MOST_PLANNING_STATES, planning_states
 from policies.max_bid import MaxBid
 from policies.optimal import Optimal
 from policies.paper.closed_form import SoftClosedForm
@@ -29,7 +29,7 @@ def default_policies(market: Market, belief: Market) -> list[str]:
     """The built-in policies that apply: to the guarantee, to the market's size, and to its kind of crowd."""
     left_out: dict[type[Policy], bool] = {
         SoftClosedForm: varies_over_time(belief),
-        Tuned: market.crowd.memoryless,
+        Tuned: market.has_exact_figures,
     }
     if planning_states(belief) > MOST_PLANNING_STATES:
         left_out |= {Optimal: True, Adaptive: True, Tuned: True}

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from scenarios.decoding import read_bytes
+from scenarios.reading.decoding import read_bytes
 from scenarios.settings import Setting, show
 from simulator.errors import InputError
 

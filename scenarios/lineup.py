@@ -6,7 +6,7 @@ from typing import Any
 
 from policies.base import Policy, option_names
 from policies.catalogue import BUILT_IN, default_policies
-from policies.floor import MOST_PLANNING_STATES, planning_states
+from policies.evaluation.floor import MOST_PLANNING_STATES, planning_states
 from scenarios import schema
 from scenarios.files import InputFiles
 from scenarios.plugins import load_class

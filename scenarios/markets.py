@@ -13,9 +13,9 @@ from scenarios.plugins import load_class
 from scenarios.sections import validated, validated_form
 from scenarios.settings import Setting, Settings, merge, section, show
 from scenarios.values import Values
-from simulator.curves import Curve, PowerCurve, SaturatingCurve, TableCurve
-from simulator.guarantees import Guarantee, HardGuarantee, SoftGuarantee
 from simulator.market import Crowd, Market
+from simulator.market.curves import Curve, PowerCurve, SaturatingCurve, TableCurve
+from simulator.market.guarantees import Guarantee, HardGuarantee, SoftGuarantee
 
 Given = dict[str, Setting]
 

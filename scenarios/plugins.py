@@ -8,8 +8,8 @@ from typing import TypeVar
 
 import cloudpickle
 
-from scenarios.decoding import decode
 from scenarios.files import InputFile, InputFiles
+from scenarios.reading.decoding import decode
 from scenarios.settings import Setting, show, suggest
 from simulator.errors import PLUGIN_FAULTS, PLUGIN_PREFIX, describe_failure
 

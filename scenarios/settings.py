@@ -9,7 +9,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, NoReturn
 
-from scenarios.decoding import decode, read_bytes
+from scenarios.reading.decoding import decode, read_bytes
 from scenarios.schema import BELIEF_SECTIONS, FORMS, SECTION_KEYS
 from simulator.errors import InputError
 

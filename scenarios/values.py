@@ -9,9 +9,9 @@ import numpy as np
 
 from scenarios.files import InputFiles
 from scenarios.limits import MOST_PARTICIPANTS
+from scenarios.reading import ReadOptions, read_cell_table, read_moves_table
 from scenarios.sections import percent_hint
 from scenarios.settings import Setting, show, suggest
-from scenarios.tables import ReadOptions, read_cell_table, read_moves_table
 from simulator import draws
 from simulator.arrays import Floats
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from simulator import draws
 from simulator.bidding import Bidder, View, posted_bids
+from simulator.market.terms import hired
 
 if TYPE_CHECKING:
     from simulator.model import MarketModel
@@ -94,13 +95,12 @@ class TaskOwner(mesa.Agent):  # type: ignore[misc]
         self.bids = posted_bids(self.policy, view, model.market)[0].tolist()
 
     def hire(self, applicants: list[list[Participant]]) -> None:
-        """At each location, hire exactly as many as are required, or nobody."""
         self.accepted = [len(willing) for willing in applicants]
         for location, required in enumerate(self.model.market.required[self.model.slot].tolist()):
-            if self.accepted[location] >= required:
-                self._pick_at_random(applicants[location], required)
-                self.successes[location] += 1
-                self.spent[location] += required * self.bids[location]
+            openings = hired(self.accepted[location], required)
+            self._pick_at_random(applicants[location], openings)
+            self.successes[location] += self.accepted[location] >= required
+            self.spent[location] += openings * self.bids[location]
 
     def _pick_at_random(self, willing: list[Participant], openings: int) -> None:
         """Each in turn is hired with chance openings / waiting, which makes every choice equally likely."""

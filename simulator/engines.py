@@ -2,7 +2,7 @@
 
 from simulator.bidding import Bidder
 from simulator.errors import InputError
-from simulator.fast_engine import Observer, run_fast
+from simulator.fast.fast_engine import Observer, run_fast
 from simulator.ledger import Ledger
 from simulator.market import Market
 

@@ -8,6 +8,7 @@ import numpy as np
 from simulator.arrays import Bools, Floats, Ints
 from simulator.compiler import compiled
 from simulator.market import Market
+from simulator.market.terms import cell_cost, hired
 
 # The totals kept for each cell, over replications. Bids are summed as whole numbers of 2^-62 of the cell's scale, in
 # two halves: whole numbers add up alike in any order, and floats do not.
@@ -46,7 +47,7 @@ def cell_means(market: Market, totals: Ints, replications: int) -> tuple[Floats,
         (totals[..., high] / replications * 2.0**_HALF_BITS + totals[..., low] / replications) / bid_units(market)
         for high, low in ((BID_HIGH, BID_LOW), (PAID_HIGH, PAID_LOW))
     )
-    return bid, totals[..., SUCCESSES] / replications, paid * market.required
+    return bid, totals[..., SUCCESSES] / replications, cell_cost(market.required, paid)
 
 
 @compiled
@@ -55,7 +56,7 @@ def add_to_totals(cell: Ints, units: float, required: int, bids: Floats, accepte
     successes = bid_high = bid_low = paid_high = paid_low = 0
     for replication in range(bids.size):
         whole = int(bids[replication] * units)
-        paid = whole if accepted[replication] >= required else 0
+        paid = whole if hired(accepted[replication], required) else 0
         successes += 1 if accepted[replication] >= required else 0
         bid_high += whole >> _HALF_BITS
         bid_low += whole & _LOW_MASK

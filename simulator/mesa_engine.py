@@ -7,7 +7,7 @@ import numpy as np
 
 from simulator.bidding import Bidder
 from simulator.errors import PLUGIN_FAULTS, PluginError, RunError, describe_failure
-from simulator.fast_engine import Observer
+from simulator.fast.fast_engine import Observer
 from simulator.ledger import Ledger, add_replication, bid_units
 from simulator.market import Market
 from simulator.model import MarketModel

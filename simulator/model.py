@@ -38,6 +38,7 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         self.chances: list[float] = []
         rows = self.crowd.destinations.tolist()
         self.destinations: list[list[float]] = rows if len(rows) > 1 else rows * market.locations
+        self.skips_asking = self.crowd.memoryless  # nobody rests, leaves or has rules of their own
         self.unoriginal = self.crowd.herding + self.crowd.habit
 
         kind = self.crowd.participant or Participant
@@ -74,7 +75,7 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
 
     def _appear(self) -> list[Participant]:
         self.presence = self.crowd.presence[self.slot].tolist()
-        if self.crowd.memoryless and min(self.presence) == 1:  # nobody needs asking
+        if self.skips_asking and min(self.presence) == 1:
             for participant in self.participants:
                 participant.reachable, participant.accepted, participant.hired = True, False, False
             return self.participants
@@ -98,7 +99,7 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         return applicants
 
     def _remember(self) -> None:
-        if not self.crowd.memoryless:
+        if not self.skips_asking:
             for participant in self.participants:
                 participant.remember()
 

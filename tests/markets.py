@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from simulator.curves import PowerCurve, SaturatingCurve, TableCurve
-from simulator.guarantees import HardGuarantee, SoftGuarantee
 from simulator.market import Crowd, Market
+from simulator.market.curves import PowerCurve, SaturatingCurve, TableCurve
+from simulator.market.guarantees import HardGuarantee, SoftGuarantee
 
 
 def cells(value, shape):

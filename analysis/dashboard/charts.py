@@ -8,6 +8,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 from analysis.dashboard.watched import Frame
 from simulator.arrays import Floats
 from simulator.market import Market
+from simulator.market.terms import hired
 
 # Paul Tol's muted colours: safe for colour-blind readers, and unlike those of the participants.
 _LINE_COLOURS = ("#5544AA", "#CC6677", "#117733", "#C2AE3A", "#44AA99", "#AA4499")
@@ -37,7 +38,7 @@ def line_key(market: Market) -> list[tuple[str, str]]:
 def charts(market: Market, frame: Frame) -> list[Chart]:
     required = market.required[: frame.played]
     succeeded = frame.accepted >= required
-    paid = (succeeded * required * frame.bids).cumsum(axis=0)
+    paid = (hired(frame.accepted, required) * frame.bids).cumsum(axis=0)
     progress = 100 * succeeded.cumsum(axis=0) / market.quota
     return [
         _chart("Bids", "Bid per person", market, frame.bids),

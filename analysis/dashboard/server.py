@@ -25,7 +25,7 @@ _LOOPBACK = "127.0.0.1"
 _LIVE_PACKAGES = ("solara-ui", "solara-server", "solara-assets", "altair")
 _SOLARA_SETTINGS = {
     # A module, because Solara puts a script's folder first on sys.path.
-    "SOLARA_APP": "analysis.dashboard.page",
+    "SOLARA_APP": "analysis.dashboard.screen",
     # In development mode the page calls solara.dev.
     "SOLARA_MODE": "production",
     "SOLARA_TELEMETRY_MIXPANEL_ENABLE": "false",
@@ -86,7 +86,7 @@ def _run(stage: Stage, listener: socket.socket, open_browser: bool) -> None:
     from solara.server.starlette import app
     from starlette.middleware.trustedhost import TrustedHostMiddleware
 
-    from analysis.dashboard import page
+    from analysis.dashboard import screen
 
     class Server(uvicorn.Server):
         def handle_exit(self, sig: int, frame: FrameType | None) -> None:
@@ -95,7 +95,7 @@ def _run(stage: Stage, listener: socket.socket, open_browser: bool) -> None:
             super().handle_exit(sig, frame)
 
     settings.telemetry.mixpanel_enable = False  # also for a caller who had imported Solara already
-    page.stage = stage
+    screen.stage = stage
     # Another site could otherwise read the page, by pointing a name of its own at this address.
     guarded = TrustedHostMiddleware(app, allowed_hosts=[_LOOPBACK, "localhost"])
     config = uvicorn.Config(guarded, workers=1, log_level="error", timeout_graceful_shutdown=2)

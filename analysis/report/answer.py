@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from analysis.ranking import conclusion
+from analysis.report.advice import conclusion
 from analysis.report.study import FEWEST_FOR_P95, Study
 from analysis.wording import ABSENT, money, percent, robustness_interval
 

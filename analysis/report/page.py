@@ -9,14 +9,14 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from analysis.ranking import own_notes
 from analysis.report import cell_figures, listings, policy_figures
+from analysis.report.advice import own_notes
 from analysis.report.answer import answer, sweep_answer
 from analysis.report.canvas import Drawing, theme
 from analysis.report.digests import Cells, Sheet, digest_cells, digest_sheets
 from analysis.report.study import Study
 from analysis.report.sweep_figures import sweep_curves
-from analysis.results import Results
+from analysis.storage.results import Results
 from analysis.wording import printable
 
 PAGE = "report.html"

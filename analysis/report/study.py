@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from analysis.ranking import ranked
+from analysis.estimates.ranking import ranked
 from analysis.report.marks import assign_marks
-from analysis.results import Results
+from analysis.storage.results import Results
 from analysis.wording import chance, decimals_for, point_label
 from simulator.errors import InputError
 

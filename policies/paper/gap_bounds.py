@@ -3,7 +3,7 @@
 import numpy as np
 
 from policies.base import Policy
-from policies.exact import sheet_figures
+from policies.evaluation.exact import sheet_figures
 from policies.paper.closed_form import SoftClosedForm, closed_form_chances
 from policies.paper.hard import Hard
 from policies.paper.premises import fill_each_location, is_papers_market, soft_guarantee, varies_over_time

@@ -2,7 +2,7 @@
 
 from policies.paper.premises import WaterFilled, fill_all_cells, fill_each_location
 from policies.solvers.water_filling import Filling
-from simulator.guarantees import HardGuarantee
+from simulator.market.guarantees import HardGuarantee
 
 
 class LowerBound(WaterFilled):

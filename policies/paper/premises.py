@@ -7,8 +7,8 @@ import numpy as np
 from policies.base import SheetPolicy
 from policies.solvers.water_filling import Filling, fill_to_sum, is_convex
 from simulator.arrays import Floats
-from simulator.guarantees import SoftGuarantee
 from simulator.market import Market
+from simulator.market.guarantees import SoftGuarantee
 from simulator.sheets import Schedule
 
 RHO_IS_NOT_SUCCESS = "It takes one person's chance of accepting for the cell's chance of success."
@@ -20,7 +20,7 @@ def is_papers_market(market: Market) -> bool:
     """Whether a cell succeeds with chance ρ(b)."""
     crowd = market.crowd
     everybody_there = (crowd.presence == 1).all() and (market.required <= crowd.size).all()
-    return bool(crowd.memoryless and crowd.herding == 1 and everybody_there)
+    return bool(market.has_exact_figures and crowd.herding == 1 and everybody_there)
 
 
 def varies_over_time(market: Market) -> bool:

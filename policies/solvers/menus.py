@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from policies.cells import CellSet
+from policies.solvers.cell_odds import CellSet
 from policies.solvers.roots import crossing
 from simulator.arrays import Floats, Ints
 from simulator.compiler import compiled
 from simulator.market import Market
+from simulator.market.terms import cell_cost
 
 MOST_POINTS = 2048
 _FEWEST_POINTS = 48
@@ -60,7 +61,7 @@ class Menu:
     def relaxed(self) -> "Menu":
         """Each point's odds at the bid of the point before: better than any real bid between the two."""
         cheaper = np.concatenate([self.bid[:, :1], self.bid[:, :-1]], axis=1)
-        cost = self.cells.required[:, np.newaxis] * cheaper * self.success
+        cost = cell_cost(self.cells.required[:, np.newaxis], cheaper) * self.success
         return Menu(self.cells, self.kinds, cheaper, self.success, self.failure, cost)
 
     def least_bid(self, kind: int, failure: float) -> float:
@@ -90,7 +91,7 @@ def menu_for(market: Market, most_points: int) -> Menu:
     parts = [_refine(cells[start : start + rows, np.newaxis], points, negligible) for start in range(0, count, rows)]
     bid, success, failure = (np.concatenate(columns) for columns in zip(*parts, strict=True))
     failure = np.where(failure > 0, np.maximum(failure, _LEAST_FAILURE), 0.0)
-    return Menu(cells, kinds, bid, success, failure, cells.required[:, np.newaxis] * bid * success)
+    return Menu(cells, kinds, bid, success, failure, cell_cost(cells.required[:, np.newaxis], bid) * success)
 
 
 def _refine(cells: CellSet, points: int, negligible: float) -> tuple[Floats, Floats, Floats]:

@@ -6,8 +6,9 @@ bids at which just enough people accept, where s climbs from 0 to 1 over a range
 
 import numpy as np
 
-from policies.cells import CellSet
+from policies.solvers.cell_odds import CellSet
 from simulator.arrays import Floats
+from simulator.market.terms import cell_cost
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _SHARES = np.concatenate([[0.0, 0.5, 1.0], 4.0 ** -np.arange(1, 15), 1 - 4.0 ** -np.arange(1, 8)])
@@ -33,7 +34,7 @@ def _integrate(cells: CellSet, ceiling: Floats) -> Floats:
     weights = (end - start) * _WEIGHTS
     success, failure = pieces.odds(bids)
     total = np.bincount(kind, weights.sum(axis=1))
-    terms = (success, failure, success * pieces.required * bids)
+    terms = (success, failure, cell_cost(pieces.required, bids, success))
     return np.array([np.bincount(kind, (term * weights).sum(axis=1)) / total for term in terms])
 
 

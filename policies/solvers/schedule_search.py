@@ -27,7 +27,7 @@ _SMALL_MARKET, _MEDIUM_MARKET = 200, 2000
 
 
 @dataclass(frozen=True)
-class _Plan:
+class _Candidate:
     choice: Ints  # a menu point for each cell
     cost: float
     worth: Floats  # what a unit of `hull`'s gain was worth in each cell when the points were chosen
@@ -56,18 +56,18 @@ class ScheduleSearch(CellGroup):
                 choices += self.restarts()
         return self.bids_without_slack(min(choices, key=self.cost))
 
-    def _all_succeed(self, worth: Floats) -> _Plan | None:
+    def _all_succeed(self, worth: Floats) -> _Candidate | None:
         """The plan in which every cell with some worth counts on succeeding."""
         return self._settle(self.menu.log_hull, worth * self._top_cost(), 1e-9)
 
-    def _plans(self) -> list[_Plan]:
+    def _plans(self) -> list[_Candidate]:
         ones = np.ones(self.kinds.size)
         if self.spare == 0:
             return [plan for plan in [self._all_succeed(ones)] if plan]
         even = self._settle(self.menu.hull, ones * self._top_cost(), 1e-4)
         if even is None:
             return []
-        found: dict[int, _Plan | None] = {}
+        found: dict[int, _Candidate | None] = {}
         stride = max(1, self.spare // _STARTS_AT_FIRST)
         wanted = {*range(0, self.spare, stride), self.spare - 1, self.spare}
         while wanted or stride > 1:
@@ -77,9 +77,9 @@ class ScheduleSearch(CellGroup):
             wanted = {n for n in (best - stride, best + stride) if 0 <= n <= self.spare} - found.keys()
         return [even, *(plan for plan in found.values() if plan)]
 
-    def _start(self, even: _Plan, given_up: int) -> _Plan | None:
+    def _start(self, even: _Candidate, given_up: int) -> _Candidate | None:
         """The cheapest plan at one multiplier without the `given_up` dearest cells. Which are dearest depends on it."""
-        plan: _Plan | None = even
+        plan: _Candidate | None = even
         kept = np.ones(self.kinds.size)
         for _ in range(3):
             if plan is None or given_up == 0:
@@ -94,7 +94,7 @@ class ScheduleSearch(CellGroup):
             plan = self._all_succeed(kept) if given_up == self.spare else self._settle(even.hull, worth * kept, 1e-4)
         return plan
 
-    def _descend(self, plan: _Plan | None) -> _Plan | None:
+    def _descend(self, plan: _Candidate | None) -> _Candidate | None:
         """Price each cell's success by the tail's slope in it, settle on the constraint again, and repeat."""
         best, idle = plan, 0
         for _ in range(_DESCENT_STEPS):
@@ -109,7 +109,7 @@ class ScheduleSearch(CellGroup):
                 best = plan if plan.cost < best.cost else best
         return best
 
-    def _settle(self, hull: Hull, worth: Floats, tolerance: float, step: float = 0.5) -> _Plan | None:
+    def _settle(self, hull: Hull, worth: Floats, tolerance: float, step: float = 0.5) -> _Candidate | None:
         """Scale `worth` until the constraint is just met. Cells that tie at that scale are raised one by one."""
 
         def choose(scale: float) -> Ints:
@@ -130,9 +130,9 @@ class ScheduleSearch(CellGroup):
         choice = raised(first_count(lambda count: self.slack(raised(count)) >= 0, tied.size))
         # A constraint that costs nothing, or all there is, would drive the scale out of the range of floats.
         highest = float(np.clip(float(worth.max()) * bracket[1], 1e-40, 1e200))
-        return _Plan(choice, self.cost(choice), worth / worth.max() * highest, hull)
+        return _Candidate(choice, self.cost(choice), worth / worth.max() * highest, hull)
 
-    def _undecided_cells(self, plan: _Plan) -> list[int]:
+    def _undecided_cells(self, plan: _Candidate) -> list[int]:
         """The few cells whose cost hangs most on the multiplier."""
         menu, choice = self.menu, plan.choice
         swing, now = np.zeros(choice.size), menu.cost[self.kinds, choice]
@@ -153,7 +153,7 @@ class ScheduleSearch(CellGroup):
     def _across_dents(self, pieces: Pieces, start: Ints) -> Ints:
         """Move a few cells to another piece of their menus and level all cells anew, while that saves money."""
 
-        def levelled(held: Ints, near: Ints) -> _Plan | None:
+        def levelled(held: Ints, near: Ints) -> _Candidate | None:
             search = ScheduleSearch(pieces.menu, held, self.quota, self.risk)
             if search.slack(search.top) < 0:
                 return None
@@ -162,7 +162,7 @@ class ScheduleSearch(CellGroup):
             slopes = np.maximum(decisive_chances(*search.odds(near), self.quota), 1e-300)
             return search._descend(search._settle(pieces.menu.hull, slopes / slopes.max() * self._top_cost(), 1e-4))
 
-        def polished(held: Ints, plan: _Plan) -> Ints:
+        def polished(held: Ints, plan: _Candidate) -> Ints:
             choice = np.clip(plan.choice, pieces.first[held], pieces.last[held])
             return self.exchanged(choice, self._undecided_cells(replace(plan, choice=choice, hull=self.menu.hull)))
 

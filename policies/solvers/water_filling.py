@@ -13,7 +13,7 @@ from scipy.special import wrightomega
 
 from policies.solvers.roots import crossing, least_multiplier
 from simulator.arrays import Floats, Ints
-from simulator.curves import Curve, PowerCurve, SaturatingCurve, TableCurve
+from simulator.market.curves import Curve, PowerCurve, SaturatingCurve, TableCurve
 
 BestResponse = Callable[[float], Floats]
 

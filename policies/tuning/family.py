@@ -6,12 +6,11 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import expit, logit
 
-from policies.adaptive import cheapest_quota_sheet
-from policies.optimal import cheapest_schedule
+from policies.solvers.cheapest import cheapest_quota_sheet, cheapest_schedule
 from policies.tuning.trials import Trials
 from simulator.arrays import Floats, Ints
-from simulator.guarantees import HardGuarantee
 from simulator.market import Crowd, Market
+from simulator.market.guarantees import HardGuarantee
 from simulator.sheets import PriceSheet, QuotaSheet, Schedule
 
 # At this setting of a dial every bid that is not 0 is at the top of its curve, and at the opposite one near 0.

@@ -4,11 +4,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betaincinv, ndtri
+from scipy.special import ndtri
 
 from policies.tuning import family
 from policies.tuning.trials import Trial, Trials
 from simulator.arrays import Bools, Floats
+from simulator.confidence import chance_at_least
 from simulator.engines import seconds_per_replication
 from simulator.market import Market
 from simulator.sheets import PriceSheet
@@ -121,8 +122,7 @@ def _confirm(trials: Trials, sheet: PriceSheet, dials: Floats, reach: Floats, go
         trial = trials.run(plan, trials.fresh(size))
         excess = _probit(trial) - goal
         if number >= len(aims):
-            kept = size - trial.misses
-            bounds = np.where(kept > 0, betaincinv(np.maximum(kept, 1), trial.misses + 1, _TAIL), 0.0)
+            bounds = chance_at_least(size - trial.misses, trial.misses, _TAIL)
             passed = bounds >= market.guarantee.target
             results.append(((~passed).sum(), trial.cost.sum(), Tuning(plan, passed, bounds, size)))
             overshoots = (excess < -0.2) & (trial.misses + _FEWEST_MISSES < size * (1 - market.guarantee.target) / 2)

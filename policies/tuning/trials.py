@@ -8,7 +8,7 @@ from policies.base import StoredSheet, search_progress
 from simulator.arrays import Floats, Ints
 from simulator.draws import FIRST_SEARCH_REPLICATION
 from simulator.engines import seconds_per_replication, simulate
-from simulator.fast_engine import Observer
+from simulator.fast.fast_engine import Observer
 from simulator.market import Market
 from simulator.sheets import PriceSheet
 

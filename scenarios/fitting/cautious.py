@@ -9,11 +9,11 @@ run's mean bid on (Jensen's inequality), and above the straight lines between su
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betaincinv
 
 from scenarios.fitting.offers import Offers
 from scenarios.fitting.saturating import FittedCurve
 from simulator.arrays import Floats
+from simulator.confidence import chance_at_least
 
 
 @dataclass(frozen=True)
@@ -55,9 +55,8 @@ class Runs:
 
 def lower_bound(accepted: Floats, made: Floats, risk: float) -> Floats:
     """The Clopper–Pearson bound that the mean chance is below with probability `risk` at most."""
-    bound = betaincinv(np.maximum(accepted, 1), made - accepted + 1, risk)
     # With a single acceptance, equal chances are not the worst case; Markov's inequality is.
-    return np.where(accepted > 1, bound, accepted * risk / made)
+    return np.where(accepted > 1, chance_at_least(accepted, made - accepted, risk), accepted * risk / made)
 
 
 def cautious_curve(offers: Offers, fitted: FittedCurve, confidence: float, stepped: bool) -> CautiousCurve:

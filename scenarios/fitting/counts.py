@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scenarios.fitting.columns import Layout
-from scenarios.fitting.model import CrowdFit, CrowdRequest, Repeats
 from scenarios.fitting.places import check_extent, number_places, tidy_name
+from scenarios.fitting.request import CrowdFit, CrowdRequest, Repeats
+from scenarios.fitting.roles import Layout
 from scenarios.fitting.window import Slots, clock_of, cut_slots, duration_of, weekday_of
 from scenarios.limits import MOST_CELLS
-from scenarios.tables.names import listed, name_key, quoted
-from scenarios.tables.numbers import NumberRule, read_numbers
-from scenarios.tables.table import Table
-from scenarios.tables.times import DAY, HOUR, MINUTE, Moments, read_moments
+from scenarios.reading.names import listed, name_key, quoted
+from scenarios.reading.numbers import NumberRule, read_numbers
+from scenarios.reading.table import Table
+from scenarios.reading.times import DAY, HOUR, MINUTE, Moments, read_moments
 from simulator.arrays import Bools, Floats, Ints
 from simulator.errors import InputError
 

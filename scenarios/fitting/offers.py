@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.decoding import read_bytes
-from scenarios.tables.names import name_key
-from scenarios.tables.numbers import MISSING_MARKS, NumberRule, read_numbers
-from scenarios.tables.options import ReadOptions
-from scenarios.tables.table import Table, read_table
+from scenarios.reading.decoding import read_bytes
+from scenarios.reading.names import name_key
+from scenarios.reading.numbers import MISSING_MARKS, NumberRule, read_numbers
+from scenarios.reading.options import ReadOptions
+from scenarios.reading.table import Table, read_table
 from simulator.arrays import Floats
 from simulator.errors import InputError
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from scenarios.limits import MOST_CELLS, MOST_LOCATIONS
-from scenarios.spreadsheet_text import unguard_text
-from scenarios.tables.names import NameIndex, name_key, quoted
+from scenarios.reading.names import NameIndex, name_key, quoted
+from scenarios.reading.spreadsheet_text import unguard_text
 from simulator.arrays import Floats, Ints
 from simulator.errors import InputError
 

@@ -18,7 +18,7 @@ from scenarios.fitting.saturating import (
     misfit,
     s_shape_evidence,
 )
-from scenarios.tables.names import quoted
+from scenarios.reading.names import quoted
 from simulator.errors import InputError
 
 _CLEAR_TREND = float(ndtri(0.95))

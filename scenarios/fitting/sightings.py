@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scenarios.fitting.columns import Layout
-from scenarios.fitting.model import CrowdRequest
 from scenarios.fitting.places import grid_squares, number_places
-from scenarios.tables.names import listed, name_key
-from scenarios.tables.numbers import MISSING_MARKS, NumberRule, read_numbers
-from scenarios.tables.table import Table
-from scenarios.tables.times import DAY, Moments, read_moments
+from scenarios.fitting.request import CrowdRequest
+from scenarios.fitting.roles import Layout
+from scenarios.reading.names import listed, name_key
+from scenarios.reading.numbers import MISSING_MARKS, NumberRule, read_numbers
+from scenarios.reading.table import Table
+from scenarios.reading.times import DAY, Moments, read_moments
 from simulator.arrays import Bools, Ints
 from simulator.errors import InputError
 

@@ -7,13 +7,13 @@ same place looks like someone who stayed. The fit takes the smallest `roaming` t
 import numpy as np
 from scipy.sparse import csr_array
 
-from scenarios.fitting.columns import Layout
-from scenarios.fitting.model import CrowdFit, CrowdRequest
 from scenarios.fitting.places import check_extent
+from scenarios.fitting.request import CrowdFit, CrowdRequest
+from scenarios.fitting.roles import Layout
 from scenarios.fitting.sightings import Sightings, read_sightings
 from scenarios.fitting.window import Slots, cut_slots, date_of
-from scenarios.tables.table import Table
-from scenarios.tables.times import DAY, HOUR
+from scenarios.reading.table import Table
+from scenarios.reading.times import DAY, HOUR
 from simulator.arrays import Floats, Ints
 from simulator.errors import InputError
 

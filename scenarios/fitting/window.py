@@ -8,10 +8,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from scenarios.limits import MOST_SLOTS
-from scenarios.tables.dates import read_dates
-from scenarios.tables.names import quoted
-from scenarios.tables.options import ReadOptions
-from scenarios.tables.times import DAY, EPOCH, HOUR, MINUTE, Moments, read_clock_range
+from scenarios.reading.dates import read_dates
+from scenarios.reading.names import quoted
+from scenarios.reading.options import ReadOptions
+from scenarios.reading.times import DAY, EPOCH, HOUR, MINUTE, Moments, read_clock_range
 from simulator.arrays import Bools, Ints
 from simulator.errors import InputError
 

@@ -5,7 +5,7 @@ import re
 
 import tomli_w
 
-from analysis.runner import run_scenario
+from analysis.studies.compare import run_scenario
 from scenarios.scenario import load_scenario
 
 HARD = {"kind": "hard", "epsilon": 0.1}

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from scenarios.tables import ReadOptions, read_cell_table, read_moves_table
+from scenarios.reading import ReadOptions, read_cell_table, read_moves_table
 from tests.small_scenario import ROOT
 
 PILOT = ROOT / "scenarios" / "examples" / "pilot"

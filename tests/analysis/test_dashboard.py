@@ -14,7 +14,7 @@ from analysis.dashboard import charts, serve, server
 from analysis.dashboard.board import draw_board, location_rows
 from analysis.dashboard.stage import Controls, Stage
 from analysis.dashboard.watched import Deed, Seat, WatchedModel
-from analysis.runner import run_scenario
+from analysis.studies.compare import run_scenario
 from analysis.wording import money
 from scenarios.scenario import load_scenario
 from simulator import InputError, RunError, simulate

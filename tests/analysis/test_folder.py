@@ -5,8 +5,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from analysis.folder import claim
-from analysis.tables import sheet_rows
+from analysis.storage import sheet_rows
+from analysis.storage.folder import claim
 from tests.small_scenario import SURGE, tables
 
 RUN = ("small.toml", "--no-report", "--out", "out")

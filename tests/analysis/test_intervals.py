@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from analysis import run_scenario
-from analysis.tables.intervals import mean_interval, paired_share_interval, worst_share_interval
+from analysis.estimates.intervals import mean_interval, paired_share_interval, worst_share_interval
 from scenarios import load_scenario
 
 RUNS = 200

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from analysis import results as reading
 from analysis.report import digests, listings
 from analysis.report.answer import answer, sweep_answer
 from analysis.report.canvas import RobustnessScale, theme
@@ -11,6 +10,7 @@ from analysis.report.cell_figures import quota_sheets
 from analysis.report.marks import assign_marks
 from analysis.report.study import Study
 from analysis.report.sweep_figures import sweep_curves
+from analysis.storage import results as reading
 from analysis.wording import money
 from tests.analysis.report_cases import HARD, small_run, texts
 

@@ -7,9 +7,9 @@ import matplotlib as mpl
 import pytest
 
 from analysis import report
-from analysis.folder import claim
-from analysis.redraw import redraw_report
-from analysis.results import Results
+from analysis.storage.folder import claim
+from analysis.storage.results import Results
+from analysis.studies.redraw import redraw_report
 from analysis.wording import printable
 from simulator.errors import InputError, RunError
 from tests.analysis.report_cases import ODD_NAMES, OWN_POLICIES, page_text, small_run

@@ -8,7 +8,7 @@ from scipy.integrate import quad
 from scipy.stats import binomtest
 
 from policies import BUILT_IN, exact_figures
-from policies.cells import CellSet
+from policies.solvers.cell_odds import CellSet
 from policies.solvers.quadrature import mean_over_bids
 from simulator import simulate
 from tests.brute_force import success_chance

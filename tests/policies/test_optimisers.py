@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from policies import BUILT_IN, exact_figures, payment_floor
-from policies.exact import best_possible, sheet_figures
-from policies.reach import impossible_cells_note, out_of_reach_note
-from simulator.curves import SaturatingCurve, TableCurve
+from policies.evaluation.exact import best_possible, sheet_figures
+from policies.evaluation.reach import impossible_cells_note, out_of_reach_note
+from simulator.market.curves import SaturatingCurve, TableCurve
 from simulator.sheets import Schedule
 from tests import brute_force
 from tests.markets import build, cells, random_market

@@ -10,7 +10,7 @@ from policies.paper.gap_bounds import gap_bound
 from policies.paper.premises import fill_each_location
 from policies.solvers.tails import decisive_chances, quota_odds
 from policies.solvers.water_filling import fill_to_sum, is_convex
-from simulator.curves import SaturatingCurve, TableCurve
+from simulator.market.curves import SaturatingCurve, TableCurve
 from tests.markets import build, cells, papers_market, random_curve
 
 

@@ -1,7 +1,7 @@
 import pytest
 
-from scenarios.decoding import decode, read_bytes
-from scenarios.spreadsheet_text import guard_text, unguard_text
+from scenarios.reading.decoding import decode, read_bytes
+from scenarios.reading.spreadsheet_text import guard_text, unguard_text
 from simulator.errors import InputError
 
 TEXT = 'name = "Café Zürich, São João – 5 €"\nslots = 3\n'

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from scenarios.fitting.crowd import fit_crowd
-from scenarios.fitting.model import CrowdRequest
+from scenarios.fitting.crowd_fit import fit_crowd
 from scenarios.fitting.places import PlaceChoice
+from scenarios.fitting.request import CrowdRequest
 from scenarios.fitting.window import Window
-from scenarios.tables import ReadOptions
+from scenarios.reading import ReadOptions
 from simulator.errors import InputError
 
 DATA = Path(__file__).parents[3] / "shared" / "data"

@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 from scenarios.fitting.offers import Offers, Pilot, read_pilot
 from scenarios.fitting.response import choose_cautious_curve, fit_response
 from scenarios.fitting.saturating import FittedCurve, fit_curve, misfit
-from scenarios.tables import ReadOptions
+from scenarios.reading import ReadOptions
 from simulator.errors import InputError
 
 DATA = Path(__file__).parents[3] / "shared" / "data"

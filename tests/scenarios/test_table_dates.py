@@ -3,9 +3,9 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from scenarios.tables import ReadOptions
-from scenarios.tables.table import read_table
-from scenarios.tables.times import read_clock_range, read_moments
+from scenarios.reading import ReadOptions
+from scenarios.reading.table import read_table
+from scenarios.reading.times import read_clock_range, read_moments
 from simulator.errors import InputError
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import openpyxl
 import pytest
 
-from scenarios.tables import ReadOptions, guard_text, read_cell_table, read_moves_table
+from scenarios.reading import ReadOptions, guard_text, read_cell_table, read_moves_table
 from simulator.errors import InputError
 
 PLACES = ["Café", "Old Town"]

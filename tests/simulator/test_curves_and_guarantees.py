@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from simulator.curves import SaturatingCurve, TableCurve
-from simulator.guarantees import HardGuarantee, SoftGuarantee
+from simulator.market.curves import SaturatingCurve, TableCurve
+from simulator.market.guarantees import HardGuarantee, SoftGuarantee
 from tests.markets import random_curve
 
 

@@ -1,1 +1,0 @@
-"""The commands `fit-response` and `fit-crowd`: their flags, their printed summaries and their figure."""

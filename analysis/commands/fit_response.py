@@ -1,0 +1,95 @@
+"""`crowdbid fit-response`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from analysis.commands.flags import (
+    Decimal,
+    Encoding,
+    Out,
+    Overwrite,
+    Sheet,
+    app,
+)
+from analysis.commands.terminal import aligned, print_fit
+
+if TYPE_CHECKING:
+    from scenarios.fitting.response import ResponseFit
+
+_MEANINGS = {
+    "floor": "the share who accept for nothing",
+    "ceiling": "the share who accept at a high enough bid",
+    "scale": "the bid that wins 63% of those in between",
+}
+
+
+@app.command()
+def fit_response(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A pilot's offers, as CSV or .xlsx.")],
+    bid: Annotated[str, typer.Option(metavar="COLUMN", help="The money offered.")],
+    accepted: Annotated[
+        str, typer.Option(metavar="COLUMN", help="1/0, yes/no or true/false; with --offers, how many accepted.")
+    ],
+    out: Out,
+    offers: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="How many offers were made, if a row stands for several.")
+    ] = None,
+    confidence: Annotated[
+        float | None,
+        typer.Option(metavar="P", help="Write a cautious curve, under the true one at all bids with confidence P."),
+    ] = None,
+    overwrite: Overwrite = False,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+) -> None:
+    """Fit the response curve to a pilot's offers. It writes response.toml with a figure."""
+    from analysis.studies.calibrate import calibrate_response
+    from scenarios.reading import ReadOptions
+
+    options = ReadOptions(decimal, encoding, sheet, from_command_line=True)
+    fit, files = calibrate_response(file, bid, accepted, out, offers, confidence, options, overwrite)
+    print_fit(_summary(fit), fit.warnings, out, files)
+
+
+def _summary(fit: "ResponseFit") -> list[str]:
+    from scenarios.reading.names import listed
+
+    pilot, offers = fit.pilot, fit.pilot.offers
+    skipped = sum(map(len, pilot.skipped.values()))
+    lines = [
+        *pilot.notes,
+        f"Used {pilot.rows_used:,} rows: {offers.made.sum():,.0f} offers at {len(offers.bids):,} bids from "
+        f"{offers.bids[0]:g} to {fit.max_bid:g}, of which {offers.accepted.sum():,.0f} were accepted.",
+        f"Skipped {skipped:,} rows{':' if skipped else '.'}",
+        *(f"  {len(rows):,} with {reason} (row {listed(rows, 3)})" for reason, rows in pilot.skipped.items()),
+        "",
+        "Acceptance = ceiling - (ceiling - floor) * exp(-bid / scale)",
+    ]
+    rows = [["parameter", "estimate", "95% interval"]]
+    for name, (low, high) in fit.region.intervals().items():
+        style = "#.4g" if name == "scale" and high < 1000 else ",.0f" if name == "scale" and low > 100 else ".4f"
+        interval = f"{low:{style}} to {high:{style}}"
+        if name == "scale" and not fit.region.scale_is_bounded:
+            interval = "open-ended"
+        rows.append([name, f"{getattr(fit.curve, name):{style}}", interval])
+    meanings = ["", *_MEANINGS.values()]
+    lines += [f"{line}  {meaning}".rstrip() for line, meaning in zip(aligned(rows), meanings, strict=True)]
+    lines.append(f"Negative log-likelihood {fit.negative_log_likelihood:.2f}.")
+    if cautious := fit.cautious:
+        assumption = (
+            "It goes in steps, as the offers do not bear out diminishing returns, and assumes only a rise."
+            if cautious.stepped
+            else "It assumes that acceptance rises with diminishing returns between the bids offered."
+        )
+        lines += [
+            "",
+            f"The curve written is a cautious table: under the true curve at all bids at once, with confidence "
+            f"{cautious.confidence}.",
+            assumption,
+            f"At the largest bid it counts on {cautious.accept[-1]:.1%}, "
+            f"where the fitted curve gives {fit.curve(offers.bids)[-1]:.1%}.",
+        ]
+    return lines

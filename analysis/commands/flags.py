@@ -1,0 +1,32 @@
+"""The list of commands, and the flags that several of them share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="The scenario file.")]
+ResultFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")]
+Assignments = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Replace a key, e.g. guarantee.beta=0.99.")
+]
+SweepPoint = Annotated[int | None, typer.Option("--point", help="In a sweep: the point, counted from 1.")]
+FILE = "The file"
+
+
+def option(panel: str, metavar: str | None, text: str, *flags: str) -> Any:
+    return typer.Option(*flags, metavar=metavar, help=text, rich_help_panel=panel)
+
+
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to. Both commands may share one.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Also replace files there that you made or edited.")]
+Decimal = Annotated[str | None, option(FILE, "MARK", "The decimal mark, . or , if the file leaves it open.")]
+Encoding = Annotated[str | None, option(FILE, "NAME", "The encoding, such as cp1251, if it is not found.")]
+Sheet = Annotated[str | None, option(FILE, "NAME", "The sheet, if the workbook has several.")]
+
+
+def overrides(assignments: list[str] | None) -> dict[str, Any]:
+    from scenarios.settings import parse_assignment
+
+    return dict(map(parse_assignment, assignments or []))

@@ -1,0 +1,71 @@
+"""`crowdbid replay`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from analysis.commands.flags import (
+    ResultFolder,
+    SweepPoint,
+    app,
+)
+from analysis.commands.terminal import plain_console, print_table
+from analysis.wording import money, printable
+
+if TYPE_CHECKING:
+    from analysis.studies.replay import Replay
+
+_MOST_ROWS = 40
+
+
+@app.command()
+def replay(
+    folder: ResultFolder,
+    policy: Annotated[str, typer.Option(metavar="NAME", help="The policy, as summary.csv names it.")],
+    replication: Annotated[int, typer.Option(metavar="N", help="The replication, counted from 1.")],
+    point: SweepPoint = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: a file in DIR/replays.")] = None,
+) -> None:
+    """Play one replication again, agent by agent. It checks the stored row, and writes each agent's decisions."""
+    from analysis.studies.replay import replay_replication
+
+    _show(replay_replication(folder, policy, replication, point, out))
+
+
+def _show(replay: "Replay") -> None:
+    import numpy as np
+
+    console, model, market = plain_console(), replay.model, replay.model.market
+    successes = np.array(model.owner.successes)
+    console.print(printable(replay.title), style="bold")
+    console.print(
+        f"It paid {money(sum(model.owner.spent))}, and {successes.sum():,} of {market.required.size:,} cells "
+        "succeeded. That matches the stored row."
+    )
+    missed = successes < market.quota
+    if market.guarantee.kind == "soft":
+        short = [f"{market.location_names[p]} ({successes[p]} of {market.quota[p]})" for p in np.flatnonzero(missed)]
+        console.print(
+            printable(f"Short of the quota: {', '.join(short)}." if short else "Every location met its quota.")
+        )
+    failed = np.argwhere(model.accepted < market.required)
+    # The failures that broke the promise come first, in case the list is cut.
+    slots, places = failed[np.argsort(~missed[failed[:, 1]], kind="stable")][:_MOST_ROWS].T
+    if len(failed):
+        console.print(f"\n{len(failed):,} {'cell' if len(failed) == 1 else 'cells'} failed:\n")
+        counts = {
+            "required": market.required,
+            "reachable": replay.reachable,
+            "accepted": model.accepted,
+            "short by": market.required - model.accepted,
+        }
+        columns = {
+            "location": [market.location_names[place] for place in places],
+            "slot": [str(slot + 1) for slot in slots],
+            "bid": [money(bid) for bid in model.bids[slots, places]],
+        }
+        print_table(console, columns | {key: [f"{n:,}" for n in cells[slots, places]] for key, cells in counts.items()})
+    if len(failed) > _MOST_ROWS:
+        console.print(f"and {len(failed) - _MOST_ROWS:,} more.")
+    console.print(f"\nEach agent's decisions: {printable(str(replay.decisions))}", soft_wrap=True)

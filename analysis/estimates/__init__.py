@@ -1,0 +1,1 @@
+"""Intervals, verdicts and ranking: numbers in, numbers out."""

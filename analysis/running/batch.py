@@ -1,0 +1,79 @@
+"""A batch: some replications of one policy. It is the unit of work, of storage and of resuming."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from io import BytesIO
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.running.parcel import Parcel
+from simulator.arrays import Bools, Floats, Ints
+from simulator.bidding import Bidder
+from simulator.engines import seconds_per_replication, simulate
+from simulator.market import Market
+
+_SECONDS = 0.3
+# Each batch stores totals for every cell, so on a large market it must run long enough to repay that.
+_SECONDS_PER_CELL = 2e-5
+_MOST_REPLICATIONS = 65_536
+_MOST_NUMBERS = 2_000_000
+
+
+# From the first replication's number and each one's payment, successes and `met`, to whatever the caller will store.
+Describe = Callable[[int, Floats, Ints, Bools], bytes]
+
+
+@dataclass(frozen=True)
+class Job:
+    market: Market
+    policy: Bidder
+    seed: int
+    engine: str
+    describe: Describe
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Stored as these arrays in .npy form, one after another."""
+
+    payment: Floats  # [locations, replications]. First, so that a few locations can be read without the rest.
+    total_payment: Floats
+    successes: Ints
+    met: Bools
+    quotas_met: Ints  # [locations]
+    cell_totals: Ints
+    rows: NDArray[np.uint8]  # what `describe` gave, made here so that workers share that work
+
+    def to_bytes(self) -> bytes:
+        buffer = BytesIO()
+        for array in vars(self).values():
+            np.save(buffer, array)
+        return buffer.getvalue()
+
+    @classmethod
+    def read(cls, path: Path) -> "Batch":
+        with path.open("rb") as file:
+            return cls(*(np.load(file) for _ in fields(cls)))
+
+    @staticmethod
+    def read_payments(path: Path, locations: slice) -> Floats:
+        return np.array(np.load(path, mmap_mode="r")[locations])
+
+
+def batch_size(market: Market, engine: str) -> int:
+    seconds = max(_SECONDS, _SECONDS_PER_CELL * market.required.size)
+    size = min(int(seconds / seconds_per_replication(market, engine)), _MOST_NUMBERS // market.locations)
+    return min(_MOST_REPLICATIONS, 1 << (max(1, size).bit_length() - 1))
+
+
+def play_batch(parcel: Parcel[Job], first: int, count: int) -> bytes:
+    job = parcel.open()
+    ledger = simulate(job.market, job.policy, count, seed=job.seed, first=first, engine=job.engine)
+    payment, successes, quotas_met = ledger.total_payment(), ledger.successes.sum(axis=1), ledger.quotas_met(job.market)
+    met = np.asarray(quotas_met.all(axis=1))
+    rows = np.frombuffer(job.describe(first, payment, successes, met), np.uint8)
+    return Batch(
+        ledger.payment.T.copy(), payment, successes, met, quotas_met.sum(axis=0), ledger.totals, rows
+    ).to_bytes()

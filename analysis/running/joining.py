@@ -1,0 +1,70 @@
+"""One policy's batches, joined. Statistics are taken over whole columns, so they do not depend on the batches."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analysis.estimates.measures import Outcome
+from analysis.running.batch import Batch
+from analysis.running.planning import Contender
+from policies.solvers.cell_odds import CellSet
+from simulator.arrays import Bools, Floats, Ints
+from simulator.errors import PluginError
+from simulator.ledger import cell_means
+from simulator.market import Market
+from simulator.market.terms import cell_cost
+from simulator.sheets import Schedule
+
+_PAYMENTS_AT_ONCE = 4_000_000
+
+
+def join_batches(
+    market: Market, plan: Contender, paths: list[Path], count: int, rows: IO[bytes]
+) -> tuple[Outcome, tuple[Floats, Floats, Floats]]:
+    """The outcome and the cells' means. The batches' rows go to `rows` on the way."""
+    payment, met, successes = np.empty(count), np.empty(count, bool), np.empty(0, np.int64)
+    quotas_met, totals, done = np.zeros(market.locations, np.int64), np.zeros(1, np.int64), 0
+    replays = 0 if plan.replays is None else len(plan.replays.payment)
+    for path in paths:
+        batch = Batch.read(path)
+        span = slice(done, done := done + batch.met.size)
+        payment[span], met[span] = batch.total_payment, batch.met
+        successes = np.append(successes, batch.successes[: replays - successes.size])
+        quotas_met, totals = quotas_met + batch.quotas_met, totals + batch.cell_totals
+        rows.write(batch.rows.data)
+    _check_replays(plan, payment[:replays], successes)
+    bid, success, paid = cell_means(market, totals, count)
+    in_doubt = np.minimum(*CellSet.of(market).odds(bid)) > 1e-12 if market.has_exact_figures else True
+    stakes = (cell_cost(market.required, bid) * in_doubt).max(axis=0)
+    if not (isinstance(plan.planned.sheet, Schedule) or (plan.exact and not plan.exact.reacts)):
+        # A policy that reacts may give up all the rest of a location after one failure.
+        stakes = np.where(stakes > 0, np.maximum(stakes, paid.sum(axis=0)), 0.0)
+    return Outcome(payment, met, quotas_met, success.mean(axis=0), stakes), (bid, success, paid)
+
+
+def location_payments(paths: list[Path], locations: int, count: int) -> Iterator[Floats]:
+    """Each location's payment in every replication, read a few locations at a time."""
+    step = max(1, _PAYMENTS_AT_ONCE // count)
+    for first in range(0, locations, step):
+        yield from np.concatenate([Batch.read_payments(path, slice(first, first + step)) for path in paths], axis=1)
+
+
+def same_payment(one: ArrayLike, other: ArrayLike) -> Bools:
+    """NumPy may round a policy's own arithmetic differently, in the last digit, for arrays of another shape."""
+    return np.isclose(one, other, rtol=1e-9, atol=0)
+
+
+def _check_replays(plan: Contender, payment: Floats, successes: Ints) -> None:
+    if plan.replays is None:
+        return
+    replayed, replayed_successes = plan.replays.total_payment(), plan.replays.successes.sum(axis=1)
+    differs = ~same_payment(payment, replayed) | (successes != replayed_successes)
+    for first in np.flatnonzero(differs):
+        raise PluginError(
+            f"The engines disagree on replication {first + 1} of policy {plan.name}: fast paid {payment[first]:.10g} "
+            f"for {successes[first]} cells, and Mesa {replayed[first]:.10g} for {replayed_successes[first]}. A policy "
+            "must take its random numbers from view.uniform(), and treat each replication (each row) on its own."
+        )

@@ -1,0 +1,124 @@
+"""Plan one point: each policy's bids, note and exact figures, the floor, and the replays that check the fast engine."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from io import BytesIO
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from analysis.running.parcel import Parcel
+from policies.base import Policy, StoredSheet, search_progress
+from policies.evaluation.exact import Exact, exact_figures
+from policies.evaluation.floor import MOST_PLANNING_STATES, Floor, payment_floor, planning_states
+from policies.evaluation.reach import impossible_cells_note, out_of_reach_note
+from policies.paper.gap_bounds import gap_bound
+from policies.paper.lower_bound import LowerBound
+from scenarios.scenario import Point
+from simulator.engines import simulate
+from simulator.ledger import Ledger
+from simulator.sheets import PriceSheet, QuotaSheet, Schedule
+
+
+@dataclass(frozen=True)
+class SavedPlan:
+    """What planning a policy found. Built-in sheets are stored, so that a resumed run does not search again."""
+
+    sheet: PriceSheet | None
+    note: str
+    why_missed: str
+    gap_bound: float | None
+
+    def to_bytes(self) -> bytes:
+        assert self.sheet is not None
+        buffer = BytesIO()
+        quota = self.sheet.quota if isinstance(self.sheet, QuotaSheet) else np.empty(0)
+        bound = np.nan if self.gap_bound is None else self.gap_bound
+        np.savez(buffer, bids=self.sheet.bids, quota=quota, notes=[self.note, self.why_missed], gap_bound=bound)
+        return buffer.getvalue()
+
+    @classmethod
+    def read(cls, path: Path, slots: int) -> "SavedPlan":
+        with np.load(path) as stored:
+            bids, quota, bound = stored["bids"], stored["quota"], float(stored["gap_bound"])
+            sheet = QuotaSheet(bids, quota, slots) if quota.size else Schedule(bids)
+            note, why_missed = stored["notes"].tolist()
+        return cls(sheet, note, why_missed, None if np.isnan(bound) else bound)
+
+
+@dataclass(frozen=True)
+class Contender:
+    """A policy that is ready to be simulated, with all that is known of it beforehand."""
+
+    name: str
+    player: Policy
+    planned: SavedPlan
+    exact: Exact | None
+    replays: Ledger | None  # the first replications, as Mesa agents played them
+
+
+@dataclass(frozen=True)
+class Contest:
+    """The contenders at one point, and what holds for them all."""
+
+    policies: list[Contender]
+    floor: Floor
+    lower_bound_payment: float | None
+    obstacle: str  # why no policy can meet the guarantee, if none can
+    market_note: str  # for every policy's note
+    warning: str
+    replays: int
+
+
+class Listener(Protocol):
+    """Follows planning that happens in its own process."""
+
+    def searching(self, share: float) -> None: ...
+
+    def planned(self, plan: Contender) -> None: ...
+
+
+def plan_point(
+    parcel: Parcel[Point], stored: Mapping[str, SavedPlan], replays: int, listener: Listener | None
+) -> Parcel[Contest]:
+    point = parcel.open()
+    market, belief = point.market, point.belief
+    listening = search_progress.set(listener.searching if listener else search_progress.get())
+    policies = []
+    try:
+        for entrant in point.lineup:
+            policies.append(_plan(point, entrant.name, stored.get(entrant.name), replays))
+            if listener:
+                listener.planned(policies[-1])
+    finally:
+        search_progress.reset(listening)
+
+    yardstick = next((plan.exact for plan in policies if plan.name == LowerBound.name), None)
+    if yardstick is None and market.has_exact_figures:
+        yardstick = exact_figures(market, LowerBound(belief))
+    obstacle = out_of_reach_note(market) if market.has_exact_figures else ""
+    notes = [impossible_cells_note(market), obstacle]
+    if (belief.max_bid > market.max_bid).any():
+        notes.append("Bids are capped at the true max_bid, which is below the believed one.")
+    warning = ""
+    if (states := planning_states(belief)) > MOST_PLANNING_STATES:
+        warning = (
+            f"This market has {states:,} planning states. Above {MOST_PLANNING_STATES:,} there is no payment_floor, "
+            "and optimal, adaptive and tuned are not among the default policies."
+        )
+    market_note = " ".join(filter(None, notes))
+    lower_bound = yardstick.payment if yardstick else None
+    return Parcel(Contest(policies, payment_floor(market), lower_bound, obstacle, market_note, warning, replays))
+
+
+def _plan(point: Point, name: str, planned: SavedPlan | None, replays: int) -> Contender:
+    if planned is None:
+        player = point.policy(name)
+        planned = SavedPlan(
+            player.planned_sheet, str(player.note or ""), str(player.why_missed or ""), gap_bound(point.market, player)
+        )
+    if planned.sheet is not None:  # the sheet alone is light to send, and needs no solver where it arrives
+        player = StoredSheet(point.belief, name, planned.sheet)
+    ledger = simulate(point.market, player, replays, seed=point.run.seed, engine="mesa") if replays else None
+    return Contender(name, player, planned, exact_figures(point.market, player), ledger)

@@ -1,0 +1,134 @@
+"""Where tasks run: in this process, in a pool of processes, or on a Dask cluster. Each is a standard `Executor`."""
+
+import logging
+import multiprocessing
+import multiprocessing.connection
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+from simulator.errors import InputError, RunError
+
+# For each worker: enough to keep it busy while this process writes a finished point's tables.
+_TASKS_AHEAD = 8
+_CONNECT_SECONDS = 10
+_SECONDS_WITHOUT_WORKERS = 30
+
+
+@dataclass(frozen=True)
+class Workers:
+    executor: Executor
+    # How many tasks to keep under way. It is asked often, and raises where no task can finish any more.
+    capacity: Callable[[], int]
+    description: str
+    shares_files: bool = True
+
+
+class InProcess(Executor):
+    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        future.set_result(fn(*args, **kwargs))
+        return future
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def local_workers(count: int) -> Iterator[Workers]:
+    if count == 1:
+        yield Workers(InProcess(), lambda: 1, "1 worker")
+        return
+    others = set(multiprocessing.active_children())
+    executor = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _start_worker)
+    try:
+        with _interrupts_held():
+            for _ in range(count):
+                executor.submit(int)  # the pool starts a process for each task that finds none idle
+        yield Workers(executor, lambda: _TASKS_AHEAD * count, f"{count} workers")
+    finally:
+        # A task may take minutes, and what it finds now would not be stored.
+        for process in set(multiprocessing.active_children()) - others:
+            process.kill()
+        executor.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def cluster_workers(address: str) -> Iterator[Workers]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            '--cluster needs Dask, the extra `cluster`. In the crowdbid checkout run: pip install ".[cluster]"'
+        ) from None
+    for logger in ("distributed", "distributed.client"):  # failures are reported once, in our words
+        logging.getLogger(logger).setLevel(logging.CRITICAL)
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"--cluster {address} is not an address such as tcp://HOST:8786: {error}") from None
+    except OSError as error:
+        raise RunError(f"No Dask scheduler answers at {address}: {error}") from None
+    try:
+        yield Workers(client.get_executor(pure=False), _ClusterCapacity(client), "a Dask cluster", shares_files=False)
+    finally:
+        with suppress(OSError):
+            client.close(timeout=_CONNECT_SECONDS)
+
+
+class _ClusterCapacity:
+    """Follows the cluster as workers come and go. Dask runs a lost worker's tasks again on the others."""
+
+    def __init__(self, client: Any) -> None:
+        self.client = client
+        self.threads = 0
+        self.asked = -float("inf")
+        self.last_seen = time.monotonic()
+
+    def __call__(self) -> int:
+        if time.monotonic() - self.asked > 1:
+            try:
+                self.threads = sum(self.client.nthreads(callback_timeout=3 * _CONNECT_SECONDS).values())
+            except Exception as error:
+                raise RunError("The connection to the Dask scheduler was lost.") from error
+            self.asked = time.monotonic()
+            if self.threads:
+                self.last_seen = self.asked
+            elif self.asked - self.last_seen > _SECONDS_WITHOUT_WORKERS:
+                raise RunError(f"The cluster has had no workers for {_SECONDS_WITHOUT_WORKERS} seconds.")
+        return _TASKS_AHEAD * max(1, self.threads)
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Processes started meanwhile inherit the block, so Ctrl-C reaches only their parent, even as they start up."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _start_worker() -> None:
+    """In a worker: leave Ctrl-C to the parent, and end when it does, even by `kill -9`."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+
+    def watch() -> None:
+        multiprocessing.connection.wait([parent.sentinel])
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+    import_module("analysis.running.batch")  # now, while the parent is still planning

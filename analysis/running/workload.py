@@ -1,0 +1,61 @@
+"""Size up a job, choose its workers, and see it through."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from analysis.running.pipeline import work_through
+from analysis.running.point_work import PointWork, Recorder, finished_folder, planning_seconds, simulation_seconds
+from analysis.running.progress import showing_progress
+from analysis.running.workers import cluster_workers, local_workers, usable_cores
+from scenarios.scenario import Scenario
+from simulator.engines import engine_for, seconds_per_replication
+
+_SECONDS_THAT_REPAY_WORKERS = 6.0
+_REPLAY_SECONDS = 1.0
+_MOST_REPLAYS = 5
+
+
+@dataclass(frozen=True)
+class _Forecast:
+    planning: float
+    simulation: float
+    one_replay: float  # of every policy
+    most_replays: int
+
+
+def run_points(scenario: Scenario, recorder: Recorder, work: Path, workers: int | None, cluster: str | None) -> str:
+    forecasts = [_forecast(scenario, index) for index in range(scenario.sweep.size)]
+    replays = _share_replays(forecasts)
+    left = [index for index in range(scenario.sweep.size) if not finished_folder(work, index).exists()]
+    planning = sum(forecasts[index].planning for index in left)
+    simulation = sum(forecasts[index].simulation for index in left)
+    # A single plan is made here, where its search can show progress. So are light ones, which spares each worker
+    # loading the solvers.
+    plan_here = len(left) == 1 or planning < simulation / 50
+    seconds = planning + simulation
+    if workers is None:
+        shared = simulation if plan_here else seconds
+        workers = max(1, min(usable_cores(), round(shared / 2))) if shared > _SECONDS_THAT_REPAY_WORKERS else 1
+    with cluster_workers(cluster) if cluster else local_workers(workers) as pool, showing_progress(seconds) as progress:
+        points = (PointWork(scenario.point(index), work, replays[index], progress, recorder) for index in left)
+        work_through(points, pool, plan_here)
+    return pool.description
+
+
+def _forecast(scenario: Scenario, index: int) -> _Forecast:
+    point = scenario.point(index)
+    checked = point.run.engine == "auto" and engine_for(point.market, "auto") == "fast"
+    one_replay = len(point.lineup) * seconds_per_replication(point.market, "mesa")
+    most_replays = min(_MOST_REPLAYS, point.run.replications) if checked else 0
+    return _Forecast(planning_seconds(point), simulation_seconds(point), one_replay, most_replays)
+
+
+def _share_replays(forecasts: list[_Forecast]) -> list[int]:
+    """One more replay for each point in turn, while the time for them lasts."""
+    replays, seconds = [0] * len(forecasts), _REPLAY_SECONDS
+    for _ in range(_MOST_REPLAYS):
+        for index, forecast in enumerate(forecasts):
+            if replays[index] < forecast.most_replays and forecast.one_replay <= seconds:
+                replays[index] += 1
+                seconds -= forecast.one_replay
+    return replays

@@ -1,0 +1,1 @@
+"""The work behind each command, as one call that Python users can make too."""

@@ -1,1 +1,0 @@
-"""From plans and batches to the flat result tables."""

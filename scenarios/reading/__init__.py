@@ -1,0 +1,8 @@
+"""One reader for every table: CSV and Excel files as people save them, read right or refused with the reason."""
+
+from scenarios.reading.cells import read_cell_table
+from scenarios.reading.moves import read_moves_table
+from scenarios.reading.options import ReadOptions
+from scenarios.reading.spreadsheet_text import guard_text, unguard_text
+
+__all__ = ["ReadOptions", "guard_text", "read_cell_table", "read_moves_table", "unguard_text"]

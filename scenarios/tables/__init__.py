@@ -1,8 +1,0 @@
-"""One reader for every table: CSV and Excel files as people save them, read right or refused with the reason."""
-
-from scenarios.spreadsheet_text import guard_text, unguard_text
-from scenarios.tables.cells import read_cell_table
-from scenarios.tables.moves import read_moves_table
-from scenarios.tables.options import ReadOptions
-
-__all__ = ["ReadOptions", "guard_text", "read_cell_table", "read_moves_table", "unguard_text"]

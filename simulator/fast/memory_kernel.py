@@ -1,0 +1,144 @@
+"""One slot for a crowd with memory, one replication after another.
+
+Each phase first makes everybody's draws in a loop that the compiler can vectorise, then lists the few people whom they
+concern, and treats those without branches: on coin flips the processor would guess every other branch wrong.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simulator.arrays import Floats, Int32s, Ints
+from simulator.compiler import compiled
+from simulator.draws import (
+    APPEAR,
+    DESTINATION,
+    DROPOUT,
+    FRESH,
+    HIRE,
+    LIFELONG,
+    ROAM,
+    SHARED,
+    SOURCE,
+    bits,
+    stream,
+    threshold,
+    uniform,
+)
+from simulator.fast.kernel_state import Block, Rules
+from simulator.market import terms
+
+People = NDArray[np.uint32]  # unsigned, which spares each look-up the test for a negative index
+_NEVER = 2**31 - 1
+_FOLLOWS_HERD = -1
+_FEW_LOCATIONS = 16
+
+
+@compiled
+def play_with_memory(rules: Rules, block: Block, slot: int, chances: Floats) -> None:
+    """Move, appear, decide, hire and remember. `block.accepted` receives the number who accept."""
+    locations, participants = rules.size.size, block.places.shape[1]
+    flags, listed = np.empty(participants, np.int32), np.empty(participants + 1, np.uint32)
+    seen, drawn = np.empty(participants, np.int64), np.empty(participants, np.int64)
+    limit, herd = np.empty(locations, np.int64), np.empty(locations, np.int64)
+    count, openings = np.empty(locations, np.int64), np.empty(locations, np.int64)
+    presence = np.empty(locations, np.int64)
+    for location in range(locations):
+        presence[location] = threshold(rules.presence[slot, location])
+    required, most_present = rules.required[slot], presence.max()
+    for lane in range(block.keys.size):
+        key, places, back_at = block.keys[lane], block.places[lane], block.back_at[lane]
+        if slot > 0 and rules.roaming > 0:
+            _move(key, slot, rules.roaming, rules.destinations, places, flags, listed)
+        most_willing = np.int64(0)
+        for location in range(locations):
+            limit[location] = threshold(chances[location, lane])
+            herd[location] = int(bits(stream(key, slot, SHARED), location) < limit[location])
+            most_willing = max(most_willing, limit[location])
+            count[location] = 0
+        _draw(key, slot, rules.herding, rules.habit, seen, drawn)
+        for person in range(participants):
+            flags[person] = (back_at[person] <= slot) & (seen[person] < most_present) & (drawn[person] < most_willing)
+        acceptors = 0
+        for index in range(_list_flagged(flags, listed)):
+            candidate = listed[index]
+            place, draw = np.uint32(places[candidate]), drawn[candidate]
+            willing = int(draw < limit[place]) & (herd[place] | int(draw != _FOLLOWS_HERD))
+            accepts = willing & int(seen[candidate] < presence[place])
+            listed[np.uint32(acceptors)] = candidate
+            acceptors += accepts
+            count[place] += accepts
+        for location in range(locations):
+            block.accepted[location, lane] = count[location]
+            openings[location] = terms.hired(count[location], required[location])
+        if rules.rest > 0 or rules.dropout > 0:
+            _hire(key, slot, rules.rest, rules.dropout, places, back_at, listed[:acceptors], count, openings)
+
+
+@compiled
+def _list_flagged(flags: Int32s, listed: People) -> int:
+    count = 0
+    for person in range(flags.size):
+        listed[np.uint32(count)] = person
+        count += flags[person]
+    return count
+
+
+@compiled
+def _move(
+    key: np.uint64, slot: int, roaming: float, destinations: Floats, places: Int32s, flags: Int32s, listed: People
+) -> None:
+    roam, roams = stream(key, slot, ROAM), threshold(roaming)
+    for person in range(places.size):
+        flags[person] = bits(roam, person) < roams
+    destination, locations = stream(key, slot, DESTINATION), destinations.shape[1]
+    for index in range(_list_flagged(flags, listed)):
+        mover = listed[index]
+        row = np.uint32(places[mover] if destinations.shape[0] > 1 else 0)
+        draw = uniform(destination, mover)
+        place, span = 0, locations
+        while span > _FEW_LOCATIONS:
+            half = span >> 1
+            place += half * int(destinations[row, place + half - 1] <= draw)
+            span -= half
+        for other in range(place, place + span):
+            place += int(destinations[row, np.uint32(other)] <= draw)
+        if place < locations:  # a row of zeros lies below every draw: they stay
+            places[mover] = place
+
+
+@compiled
+def _draw(key: np.uint64, slot: int, herding: float, habit: float, seen: Ints, drawn: Ints) -> None:
+    """Each person's draw for being reachable, and their own draw for accepting unless they follow the herd."""
+    appear, source = stream(key, slot, APPEAR), stream(key, slot, SOURCE)
+    fresh, lifelong = stream(key, slot, FRESH), stream(key, 0, LIFELONG)
+    herds, keeps_habit = threshold(herding), threshold(herding + habit)
+    for person in range(seen.size):
+        seen[person] = bits(appear, person)
+    for person in range(drawn.size):
+        origin = bits(source, person)
+        own = bits(lifelong if origin < keeps_habit else fresh, person)
+        drawn[person] = _FOLLOWS_HERD if origin < herds else own
+
+
+@compiled
+def _hire(
+    key: np.uint64,
+    slot: int,
+    rest: int,
+    dropout: float,
+    places: Int32s,
+    back_at: Int32s,
+    acceptors: People,
+    waiting: Ints,
+    openings: Ints,
+) -> None:
+    """Hire and remember. Each acceptor in turn is hired with chance openings / waiting: a uniform sample."""
+    hire, leave, leaves = stream(key, slot, HIRE), stream(key, slot, DROPOUT), threshold(dropout)
+    rested = min(slot + 1 + rest, _NEVER)
+    for index in range(acceptors.size):
+        person = acceptors[index]
+        place = np.uint32(places[person])
+        hired = int(uniform(hire, person) * waiting[place] < openings[place])
+        waiting[place] -= 1
+        openings[place] -= hired
+        back_at[person] = hired * rested + (1 - hired) * int(bits(leave, person) < leaves) * _NEVER

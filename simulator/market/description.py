@@ -1,0 +1,60 @@
+"""The frozen description of a market: its cells, its crowd, how they respond, and the guarantee."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from simulator.arrays import Floats, Ints, read_only
+from simulator.market.crowd import Crowd
+from simulator.market.curves import Curve
+from simulator.market.guarantees import Guarantee
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    location_names: tuple[str, ...]
+    required: Ints  # [slots, locations]
+    curve: Curve
+    crowd: Crowd
+    guarantee: Guarantee
+
+    @property
+    def slots(self) -> int:
+        return int(self.required.shape[0])
+
+    @property
+    def locations(self) -> int:
+        return len(self.location_names)
+
+    @property
+    def max_bid(self) -> Floats:
+        """[slots, locations]"""
+        return self.curve.max_bid
+
+    @cached_property
+    def quota(self) -> Ints:
+        """[locations]: how many slots must succeed. Under a hard guarantee, all of them."""
+        return read_only(self.guarantee.quota(self.slots, self.locations))
+
+    @property
+    def has_exact_figures(self) -> bool:
+        """Whether cells are independent, with odds that a formula gives."""
+        return self.crowd.memoryless
+
+    def cell_name(self, slot: int, location: int) -> str:
+        return f"slot {slot + 1} at {self.location_names[location]}"
+
+    def __post_init__(self) -> None:
+        for part in (self, self.curve, self.crowd):
+            vars(part).update({name: read_only(v) for name, v in vars(part).items() if isinstance(v, np.ndarray)})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Unpickled arrays can be written to, and a market must behave in a worker as it does at home.
+        vars(self).update(state)
+        self.__post_init__()
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """Copies of a policy share their market, which never changes."""
+        return self
