@@ -9,4 +9,4 @@ if TYPE_CHECKING:
     from analysis.studies.compare import run_scenario
 
 __all__ = ["Results", "run_scenario"]
-__getattr__ = lazy_exports(__name__, {"storage.results": ("Results",), "studies.compare": ("run_scenario",)})
+__getattr__ = lazy_exports(__name__)

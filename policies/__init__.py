@@ -12,12 +12,4 @@ if TYPE_CHECKING:
     from simulator.bidding import View
 
 __all__ = ["BUILT_IN", "Policy", "View", "exact_figures", "payment_floor"]
-__getattr__ = lazy_exports(
-    __name__,
-    {
-        "base": ("Policy", "View"),
-        "catalogue": ("BUILT_IN",),
-        "evaluation.exact": ("exact_figures",),
-        "evaluation.floor": ("payment_floor",),
-    },
-)
+__getattr__ = lazy_exports(__name__)

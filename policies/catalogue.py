@@ -27,10 +27,7 @@ BUILT_IN: dict[str, type[Policy]] = {
 
 def default_policies(market: Market, belief: Market) -> list[str]:
     """The built-in policies that apply: to the guarantee, to the market's size, and to its kind of crowd."""
-    left_out: dict[type[Policy], bool] = {
-        SoftClosedForm: varies_over_time(belief),
-        Tuned: market.has_exact_figures,
-    }
+    left_out: dict[type[Policy], bool] = {SoftClosedForm: varies_over_time(belief), Tuned: market.has_exact_figures}
     if planning_states(belief) > MOST_PLANNING_STATES:
         left_out |= {Optimal: True, Adaptive: True, Tuned: True}
     kind = market.guarantee.kind

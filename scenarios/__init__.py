@@ -8,4 +8,4 @@ if TYPE_CHECKING:
     from scenarios.scenario import Point, Scenario, load_scenario
 
 __all__ = ["Point", "Scenario", "load_scenario"]
-__getattr__ = lazy_exports(__name__, {"scenario": ("Point", "Scenario", "load_scenario")})
+__getattr__ = lazy_exports(__name__)

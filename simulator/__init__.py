@@ -24,13 +24,4 @@ __all__ = [
     "__version__",
     "simulate",
 ]
-__getattr__ = lazy_exports(
-    __name__,
-    {
-        "agents": ("Participant", "TaskOwner"),
-        "bidding": ("View",),
-        "engines": ("simulate",),
-        "market": ("Market",),
-        "model": ("MarketModel",),
-    },
-)
+__getattr__ = lazy_exports(__name__)

@@ -36,8 +36,8 @@ def engine_for(market: Market, engine: str) -> str:
 
 def seconds_per_replication(market: Market, engine: str) -> float:
     """A rough figure from the market's size, never from a clock, so that equal runs are cut into equal batches."""
-    people, memoryless = market.crowd.participants, market.crowd.memoryless
+    people, light = market.crowd.participants, market.crowd.memoryless
     if engine_for(market, engine) == "mesa":
-        slot = people * (4e-7 if memoryless else 1e-6) + market.locations * 1e-6 + 5e-5
+        slot = people * (4e-7 if light else 1e-6) + market.locations * 1e-6 + 5e-5
         return market.slots * slot + people * 4e-6 + 3e-4
-    return market.slots * (people * (3e-10 if memoryless else 3e-9) + market.locations * 5e-9) + 5e-7
+    return market.slots * (people * (3e-10 if light else 3e-9) + market.locations * 5e-9) + 5e-7

@@ -11,12 +11,7 @@ import typer
 from rich.cells import cell_len
 from rich.console import Console
 
-from analysis.commands.flags import (
-    Assignments,
-    ScenarioFile,
-    app,
-    overrides,
-)
+from analysis.commands.flags import Assignments, ScenarioFile, app, overrides
 from analysis.commands.terminal import WIDTH, plain_console, print_table
 from analysis.estimates.ranking import ranked
 from analysis.report.advice import conclusion, own_notes

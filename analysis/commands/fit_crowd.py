@@ -6,38 +6,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from analysis.commands.flags import (
-    FILE,
-    Decimal,
-    Encoding,
-    Out,
-    Overwrite,
-    Sheet,
-    app,
-    option,
-)
+from analysis.commands.flags import FILE, Decimal, Encoding, Out, Overwrite, Sheet, app, option
 from analysis.commands.terminal import aligned, print_fit
 
 if TYPE_CHECKING:
     from scenarios.fitting.request import CrowdFit
 
 _MOST_PLACES_SHOWN = 25
-
-
-class Gaps(StrEnum):
-    stop = "stop"
-    fill = "fill"
-    zero = "zero"
-    drop = "drop"
-
-
-class Repeats(StrEnum):
-    stop = "stop"
-    mean = "mean"
-    sum = "sum"
-    first = "first"
-
-
+Gaps = StrEnum("Gaps", "stop fill zero drop")
+Repeats = StrEnum("Repeats", "stop mean sum first")
 _COLUMNS, _CAMPAIGN, _PEOPLE = "Columns (found by name if not given)", "Slots and places", "People"
 
 

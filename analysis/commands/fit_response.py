@@ -5,14 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from analysis.commands.flags import (
-    Decimal,
-    Encoding,
-    Out,
-    Overwrite,
-    Sheet,
-    app,
-)
+from analysis.commands.flags import Decimal, Encoding, Out, Overwrite, Sheet, app
 from analysis.commands.terminal import aligned, print_fit
 
 if TYPE_CHECKING:

@@ -5,9 +5,7 @@ from typing import Annotated
 
 import typer
 
-from analysis.commands.flags import (
-    app,
-)
+from analysis.commands.flags import app
 
 
 @app.command()

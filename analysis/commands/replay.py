@@ -5,11 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from analysis.commands.flags import (
-    ResultFolder,
-    SweepPoint,
-    app,
-)
+from analysis.commands.flags import ResultFolder, SweepPoint, app
 from analysis.commands.terminal import plain_console, print_table
 from analysis.wording import money, printable
 

@@ -100,10 +100,7 @@ def weakest_locations(study: Study) -> Listing | None:
     rows = weakest.to_dict("records")
     columns = {"Location": [Entry(row["location"], kind="name") for row in rows], **_measures(study, rows)}
     rest = f" locations.csv has all {len(study.locations):,}." if len(rows) < len(study.locations) else ""
-    return _listing(
-        columns,
-        f"In order of robustness, then of coverage.{rest} {_provenance(weakest)}",
-    )
+    return _listing(columns, f"In order of robustness, then of coverage.{rest} {_provenance(weakest)}")
 
 
 def weakest_cells(study: Study, cells: Cells) -> Listing | None:

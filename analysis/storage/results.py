@@ -21,42 +21,21 @@ _ROWS_AT_ONCE = 200_000
 _EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if NumpyVersion(pd.__version__) < "3.1.0" else {}
 
 
+def _whole(name: str) -> cached_property[pd.DataFrame]:
+    return cached_property(lambda results: results.table(name))
+
+
 class Results:
     """The tables of a finished run, as pandas data frames with users' names as they were typed."""
+
+    summary, locations, pairs, spread = _whole("summary"), _whole("locations"), _whole("pairs"), _whole("spread")
+    replications, cells, bids = _whole("replications"), _whole("cells"), _whole("bids")
 
     def __init__(self, folder: str | PathLike[str]) -> None:
         self.folder = Path(folder)
         self.manifest = _read_manifest(self.folder)
         self.swept: list[str] = self.manifest["swept"]
         self.points: list[dict[str, Any]] = self.manifest["points"]
-
-    @cached_property
-    def summary(self) -> pd.DataFrame:
-        return self.table("summary")
-
-    @cached_property
-    def locations(self) -> pd.DataFrame:
-        return self.table("locations")
-
-    @cached_property
-    def pairs(self) -> pd.DataFrame:
-        return self.table("pairs")
-
-    @cached_property
-    def replications(self) -> pd.DataFrame:
-        return self.table("replications")
-
-    @cached_property
-    def cells(self) -> pd.DataFrame:
-        return self.table("cells")
-
-    @cached_property
-    def bids(self) -> pd.DataFrame:
-        return self.table("bids")
-
-    @cached_property
-    def spread(self) -> pd.DataFrame:
-        return self.table("spread")
 
     def table(self, name: str, point: int | None = None, policy: str | None = None) -> pd.DataFrame:
         """A table, or only the rows of one sweep point (from 0) or policy, without holding the rest in memory."""

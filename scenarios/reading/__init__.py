@@ -3,6 +3,5 @@
 from scenarios.reading.cells import read_cell_table
 from scenarios.reading.moves import read_moves_table
 from scenarios.reading.options import ReadOptions
-from scenarios.reading.spreadsheet_text import guard_text, unguard_text
 
-__all__ = ["ReadOptions", "guard_text", "read_cell_table", "read_moves_table", "unguard_text"]
+__all__ = ["ReadOptions", "read_cell_table", "read_moves_table"]

@@ -72,3 +72,10 @@ def test_it_does_not_search_for_what_it_could_not_confirm(epsilon):
     policy = BUILT_IN["tuned"](build(REQUIRED, 40, epsilon=epsilon, **MEMORY))
     assert "bids max_bid" in policy.note
     assert (policy.planned_sheet.bids == 1).all()
+
+
+def test_it_confirms_by_the_lower_bound_and_not_by_the_share_that_it_saw():
+    # The highest bid succeeds with chance 0.952, which a short search sees above 0.95 and cannot prove.
+    market = build([[1]], 1, epsilon=0.05, presence=0.952, rest=1)
+    notes = [BUILT_IN["tuned"](market, seed=seed, effort=0.05).note for seed in range(12)]
+    assert sum(note.startswith("Confirmed") for note in notes) <= 2

@@ -5,7 +5,8 @@ import numpy as np
 import openpyxl
 import pytest
 
-from scenarios.reading import ReadOptions, guard_text, read_cell_table, read_moves_table
+from scenarios.reading import ReadOptions, read_cell_table, read_moves_table
+from scenarios.reading.spreadsheet_text import guard_text
 from simulator.errors import InputError
 
 PLACES = ["Café", "Old Town"]
