@@ -1,35 +1,87 @@
-"""The decorator for Numba kernels."""
+"""The decorator for Numba kernels, and the cache of their machine code."""
 
 import hashlib
+import os
+import pickle
+import re
+import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numba.core.caching import FunctionCache
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_IMPORT = re.compile(rb"^(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def compiled(function: Kernel) -> Kernel:
     """Compile `function` on first use, and keep the machine code on disk where some folder can be written."""
-    # Numba checks only a kernel's own file, so after an update it would reuse stale copies of the kernels that it
-    # calls. The cache is filed by name, and the name now changes with all of them.
-    function.__qualname__ += "_" + _kernel_digest(_package_folder(function))
-    try:
-        return cast(Kernel, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # neither the install nor the user's cache folder is writable
-        return cast(Kernel, numba.njit(**_OPTIONS)(function))
+    kernel = numba.njit(nogil=True, error_model="numpy")(function)
+    with suppress(RuntimeError, OSError):  # neither the install nor the user's cache folder is writable
+        kernel._cache = FunctionCache(function)
+        kernel._cache._cache_file = _KernelFiles(function, Path(kernel._cache.cache_path))
+        kernel._cache._impl.locator.ensure_cache_path = lambda: None  # it would raise on a full disk
+    return cast(Kernel, kernel)
 
 
-def _package_folder(function: Callable[..., Any]) -> Path:
-    return Path(function.__code__.co_filename).parents[max(0, function.__module__.count(".") - 1)]
+class _KernelFiles:
+    """In the place of Numba's own files, which notice no change in another file, and whose damage is fatal."""
+
+    def __init__(self, function: Callable[..., Any], folder: Path) -> None:
+        self.name = f"{function.__module__}.{function.__name__}"
+        self.source = Path(function.__code__.co_filename)
+        self.root = self.source.parents[function.__module__.count(".")]
+        self.folder = Path(numba.config.CACHE_DIR or folder)
+        # Now, since the files may change while this process still runs the old ones.
+        self.digest = _digest_with_imports(self.source, self.root)
+
+    def load(self, key: Any) -> Any:
+        with suppress(OSError):
+            stored = self._path(key).read_bytes()
+            if hashlib.sha256(stored[32:]).digest() == stored[:32]:
+                return pickle.loads(stored[32:])
+        return None
+
+    def save(self, key: Any, code: Any) -> None:
+        data, path = numba.core.serialize.dumps(code), self._path(key)
+        draft = path.with_suffix(f".{os.getpid()}")
+        with suppress(OSError):
+            try:
+                self.folder.mkdir(parents=True, exist_ok=True)
+                draft.write_bytes(hashlib.sha256(data).digest() + data)
+                draft.replace(path)
+            finally:
+                draft.unlink(missing_ok=True)
+
+    def flush(self) -> None:
+        """Nothing here can be stale."""
+
+    def _path(self, key: Any) -> Path:
+        identity = repr((self.digest, key, sys.version, numba.__version__, np.__version__))
+        return self.folder / f"{self.name}-{hashlib.sha256(identity.encode()).hexdigest()[:20]}.nbc"
 
 
 @cache
-def _kernel_digest(folder: Path) -> str:
-    sources = (path.read_bytes() for path in sorted(folder.rglob("*.py")))
-    return hashlib.sha256(
-        b"".join(text for text in sources if b"@compiled" in text or b"_jitable" in text)
-    ).hexdigest()[:8]
+def _digest_with_imports(source: Path, root: Path) -> str:
+    """Of a file and of every file under `root` that it imports, however indirectly."""
+    texts, waiting = {}, [source]
+    while waiting:
+        if (path := waiting.pop()) not in texts:
+            texts[path], imported = _read(path, root)
+            waiting += imported
+    return hashlib.sha256(b"".join(sorted(texts.values()))).hexdigest()
+
+
+@cache
+def _read(path: Path, root: Path) -> tuple[bytes, list[Path]]:
+    text, modules = path.read_bytes(), []
+    for origin, names in _IMPORT.findall(text):
+        modules += [origin, *(origin + b"." + name for name in re.findall(rb"[\w.]+", names))]
+    stems = {root.joinpath(*module.decode().split(".")) for module in modules if module.strip(b".")}
+    files = (file for stem in stems for file in (Path(f"{stem}.py"), stem / "__init__.py"))
+    return text, [file for file in files if file.is_file()]
