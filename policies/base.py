@@ -127,6 +127,10 @@ def _init_parameters(kind: type[Policy]) -> tuple[bool, set[str]]:
 
 
 def memory_note(market: Market) -> str:
-    if market.crowd.participant:
-        return "Planned as if the crowd had no memory and followed the built-in rules."
-    return "" if market.crowd.memoryless else "Planned as if the crowd had no memory."
+    """What a plan from the formulas leaves out."""
+    crowd, left_out = market.crowd, []
+    if not crowd.memoryless:
+        left_out.append("the crowd had no memory" + (" and followed the built-in rules" if crowd.participant else ""))
+    if market.uncertainty:
+        left_out.append("there were no [uncertainty]")
+    return f"Planned as if {', and as if '.join(left_out)}." if left_out else ""

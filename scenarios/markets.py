@@ -13,7 +13,7 @@ from scenarios.plugins import load_class
 from scenarios.sections import validated, validated_form
 from scenarios.settings import Setting, Settings, merge, section, show
 from scenarios.values import Values
-from simulator.market import Crowd, Market
+from simulator.market import Crowd, Market, Terms, Uncertainty
 from simulator.market.curves import Curve, PowerCurve, SaturatingCurve, TableCurve
 from simulator.market.guarantees import Guarantee, HardGuarantee, SoftGuarantee
 
@@ -34,7 +34,10 @@ def build_markets(settings: Settings, files: InputFiles, source: str) -> tuple[M
     crowd = _crowd(section(settings, "crowd"), "crowd", values, source)
     guarantee = _guarantee(section(settings, "guarantee"), values, source)
     curve = _curve(section(settings, "response"), "response", values, source)
-    market = Market(names, values.by_cell(given["required"]).astype(np.int64, order="C"), curve, crowd, guarantee)
+    terms = Terms(**dict(validated(schema.TermsSection, section(settings, "terms"), "terms", source)))
+    uncertainty = _uncertainty(section(settings, "uncertainty"), "uncertainty", values, source)
+    required = values.by_cell(given["required"]).astype(np.int64, order="C")
+    market = Market(names, required, curve, crowd, guarantee, terms, uncertainty)
 
     assumed = {key[1:]: setting for key, setting in settings.items() if key[0] == "belief"}
     if not assumed:
@@ -44,6 +47,7 @@ def build_markets(settings: Settings, files: InputFiles, source: str) -> tuple[M
         market,
         crowd=_crowd(section(believed, "crowd"), "belief.crowd", values, source),
         curve=_curve(section(believed, "response"), "belief.response", values, source),
+        uncertainty=_uncertainty(section(believed, "uncertainty"), "belief.uncertainty", values, source),
     )
 
 
@@ -72,7 +76,7 @@ def _guarantee(given: Given, values: Values, source: str) -> Guarantee:
     if isinstance(parsed, schema.HardSection):
         return HardGuarantee(parsed.epsilon)
     assert isinstance(parsed, schema.SoftSection)
-    return SoftGuarantee(values.by_location(given["alpha"]), parsed.beta)
+    return SoftGuarantee(values.by_location(given["alpha"]), parsed.beta, parsed.scope)
 
 
 def _curve(given: Given, name: str, values: Values, source: str) -> Curve:
@@ -131,3 +135,11 @@ def _crowd(given: Given, name: str, values: Values, source: str) -> Crowd:
         participant=participant,
         **parsed.model_dump(include={"herding", "habit", "roaming", "rest", "dropout"}),
     )
+
+
+def _uncertainty(given: Given, name: str, values: Values, source: str) -> Uncertainty | None:
+    parsed = validated(schema.UncertaintySection, given, name, source)
+    given = _with_defaults(given, parsed, name, source)
+    spreads = {key: values.by_location(given[key]) for key in ("swing", "noise", "price")}
+    doubt = Uncertainty(**parsed.model_dump() | spreads)
+    return doubt if doubt.moves_presence or doubt.moves_price else None

@@ -44,6 +44,7 @@ class SoftSection(Section):
     kind: Literal["soft"]
     alpha: Any = Field(description="the share of slots that must succeed, above 0 and at most 1")
     beta: float = Field(gt=0, le=1, description="a number above 0 and at most 1")
+    scope: Literal["each", "all"] = Field("each", description='"each" or "all"')
 
 
 class PowerSection(Section):
@@ -81,6 +82,26 @@ class CrowdSection(Section):
     participant: str | None = Field(None, description='a class in a file, such as "my_people.py:Commuter"')
 
 
+class UncertaintySection(Section):
+    swing: Any = 0.0
+    persistence: Share = 0.0
+    noise: Any = 0.0
+    price: Any = 0.0
+    together: Share = 0.0
+    slumps: Share = 0.0
+    slump_depth: Share = 0.0
+    slump_slots: float = Field(1.0, ge=1, le=1e9, description="a number of slots, 1 or more")
+
+
+class TermsSection(Section):
+    pay: Literal["on-success", "always"] = Field("on-success", description='"on-success" or "always"')
+    step: float = Field(0.0, ge=0, le=1e15, description="a number from 0 up")
+    min_bid: float = Field(0.0, ge=0, le=1e15, description="a number from 0 up")
+    fee: float = Field(0.0, ge=0, le=10, description="a share of each payment from 0 to 10, such as 0.2 for 20%")
+    sees: Literal["accepted", "hired"] = Field("accepted", description='"accepted" or "hired"')
+    currency: str = Field("", max_length=20, description='a short text, such as "EUR"')
+
+
 class Run(Section):
     policies: list[str] | None = Field(None, min_length=1, description="a list of one or more names of policies")
     replications: Whole = _whole(0, MOST_REPLICATIONS, default=2000)
@@ -112,6 +133,8 @@ SECTION_KEYS: dict[str, list[str]] = {
         for name, (_, forms) in FORMS.items()
     },
     "crowd": list(CrowdSection.model_fields),
+    "uncertainty": list(UncertaintySection.model_fields),
+    "terms": list(TermsSection.model_fields),
     "run": list(Run.model_fields),
 }
-BELIEF_SECTIONS = ("crowd", "response")
+BELIEF_SECTIONS = ("crowd", "response", "uncertainty")

@@ -15,6 +15,7 @@ FIRST_SEARCH_REPLICATION = 2**40
 
 # The purposes. Their numbers fix every stored result: add to them, never renumber.
 ROAM, DESTINATION, APPEAR, SOURCE, SHARED, LIFELONG, FRESH, HIRE, DROPOUT, POLICY, PARTICIPANT, SCENARIO = range(12)
+LEVEL, NOISE, PRICE, SLUMP = range(12, 16)
 _PURPOSES_PER_SLOT = 32
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)

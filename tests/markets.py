@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simulator.market import Crowd, Market
+from simulator.market import Crowd, Market, Terms, Uncertainty
 from simulator.market.curves import PowerCurve, SaturatingCurve, TableCurve
 from simulator.market.guarantees import HardGuarantee, SoftGuarantee
 
@@ -14,10 +14,16 @@ def cells(value, shape):
 def build(required, size, *, epsilon=None, alpha=0.8, beta=0.95, curve=None, max_bid=1.0, presence=1.0, **traits):
     required = np.asarray(required, np.int64)
     shape = required.shape
-    guarantee = SoftGuarantee(cells(alpha, shape[1]), beta) if epsilon is None else HardGuarantee(epsilon)
+    scope = traits.pop("scope", "each")
+    guarantee = SoftGuarantee(cells(alpha, shape[1]), beta, scope) if epsilon is None else HardGuarantee(epsilon)
+    terms, doubt = traits.pop("terms", Terms()), traits.pop("uncertainty", None)
+    if doubt:
+        spreads = {key: cells(doubt.get(key, 0), shape[1]) for key in ("swing", "noise", "price")}
+        doubt = Uncertainty(**doubt | spreads)
     crowd = Crowd(np.broadcast_to(np.asarray(size, np.int64), shape[1]), cells(presence, shape), **traits)
     curve = curve or PowerCurve(cells(max_bid, shape), cells(3.0, shape))
-    return Market(tuple(f"L{place + 1}" for place in range(shape[1])), required, curve, crowd, guarantee)
+    names = tuple(f"L{place + 1}" for place in range(shape[1]))
+    return Market(names, required, curve, crowd, guarantee, terms, doubt)
 
 
 def papers_market(seed, slots=70, locations=6, size_factor=1, herding=1.0, **guarantee):

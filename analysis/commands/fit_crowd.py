@@ -13,8 +13,22 @@ if TYPE_CHECKING:
     from scenarios.fitting.request import CrowdFit
 
 _MOST_PLACES_SHOWN = 25
-Gaps = StrEnum("Gaps", "stop fill zero drop")
-Repeats = StrEnum("Repeats", "stop mean sum first")
+
+
+class Gaps(StrEnum):
+    stop = "stop"
+    fill = "fill"
+    zero = "zero"
+    drop = "drop"
+
+
+class Repeats(StrEnum):
+    stop = "stop"
+    mean = "mean"
+    sum = "sum"
+    first = "first"
+
+
 _COLUMNS, _CAMPAIGN, _PEOPLE = "Columns (found by name if not given)", "Slots and places", "People"
 
 

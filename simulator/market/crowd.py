@@ -19,6 +19,8 @@ class Crowd:
     rest: int = 0
     dropout: float = 0.0
     participant: type | None = None  # a user's subclass of `Participant`
+    # [slots, locations], at most `size`. Where heads were counted: only a location's first so many people pass.
+    passing: Ints | None = None
 
     @cached_property
     def tracks_people(self) -> bool:

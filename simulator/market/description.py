@@ -1,6 +1,6 @@
 """The frozen description of a market: its cells, its crowd, how they respond, and the guarantee."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
@@ -10,6 +10,9 @@ from simulator.arrays import Floats, Ints, read_only
 from simulator.market.crowd import Crowd
 from simulator.market.curves import Curve
 from simulator.market.guarantees import Guarantee
+from simulator.market.terms import Terms
+from simulator.market.timetable import Calendar
+from simulator.market.uncertainty import Uncertainty
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +22,9 @@ class Market:
     curve: Curve
     crowd: Crowd
     guarantee: Guarantee
+    terms: Terms = field(default_factory=Terms)
+    uncertainty: Uncertainty | None = None  # None where nothing is uncertain
+    calendar: Calendar | None = None
 
     @property
     def slots(self) -> int:
@@ -41,13 +47,16 @@ class Market:
     @property
     def has_exact_figures(self) -> bool:
         """Whether cells are independent, with odds that a formula gives."""
-        return self.crowd.memoryless
+        return self.crowd.memoryless and self.uncertainty is None
+
+    def slot_name(self, slot: int) -> str:
+        return f"slot {slot + 1}" + (f" ({self.calendar.label(slot)})" if self.calendar else "")
 
     def cell_name(self, slot: int, location: int) -> str:
-        return f"slot {slot + 1} at {self.location_names[location]}"
+        return f"{self.slot_name(slot)} at {self.location_names[location]}"
 
     def __post_init__(self) -> None:
-        for part in (self, self.curve, self.crowd):
+        for part in filter(None, (self, self.curve, self.crowd, self.uncertainty)):
             vars(part).update({name: read_only(v) for name, v in vars(part).items() if isinstance(v, np.ndarray)})
 
     def __setstate__(self, state: dict[str, Any]) -> None:

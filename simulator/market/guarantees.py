@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import ClassVar, TypeAlias
+from typing import ClassVar, Literal, TypeAlias
 
 import numpy as np
 
@@ -21,6 +21,7 @@ class HardGuarantee:
 
     epsilon: float
     kind: ClassVar[str] = "hard"
+    scope: ClassVar[str] = "all"
 
     @property
     def target(self) -> float:
@@ -32,10 +33,11 @@ class HardGuarantee:
 
 @dataclass(frozen=True, eq=False)
 class SoftGuarantee:
-    """At each location, at least ⌈slots · alpha⌉ slots succeed with probability at least beta."""
+    """At least ⌈slots · alpha⌉ slots succeed with probability at least beta: at each location, or at all together."""
 
     alpha: Floats
     beta: float
+    scope: Literal["each", "all"] = "each"
     kind: ClassVar[str] = "soft"
 
     @property

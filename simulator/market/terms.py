@@ -1,16 +1,71 @@
-"""Who is paid, and what a cell costs. Engines, solvers and reports all ask here."""
+"""Which bids are allowed, who is paid, and what that costs. Engines, solvers and reports ask here."""
 
-from typing import Any
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any, Literal
 
+import numpy as np
 from numba.extending import register_jitable
 
 from simulator.arrays import Floats, Ints
 
+# A bid within this share of a step from an allowed one is that bid: 0.1 + 0.2 must not become 0.35.
+_HAIR = 1e-9
+
+
+@dataclass(frozen=True)
+class Terms:
+    pay: Literal["on-success", "always"] = "on-success"
+    step: float = 0.0  # bids are multiples of it; 0 allows any
+    min_bid: float = 0.0  # above 0, a bid is at least this, or 0, which is then no offer
+    fee: float = 0.0
+    sees: Literal["accepted", "hired"] = "accepted"
+    currency: str = ""
+
+    @property
+    def pays_short(self) -> bool:
+        return self.pay == "always"
+
+    @property
+    def limits_bids(self) -> bool:
+        return bool(self.step or self.min_bid)
+
+    def price(self, bid: Any) -> Any:
+        """What the owner pays for one person."""
+        return bid * (1 + self.fee) if self.fee else bid
+
+    def seen(self, accepted: Ints, required: Ints) -> Ints:
+        """How many the owner knows to have accepted."""
+        return np.minimum(accepted, required) if self.sees == "hired" else accepted
+
+    def offered(self, bid: Floats, chance: Floats) -> Floats:
+        """The chance of accepting, where the curve gives `chance`: nobody accepts what was not offered."""
+        return np.where(bid > 0, chance, 0.0) if self.min_bid else chance
+
+    def allowed(self, bid: Floats, max_bid: Floats) -> Floats:
+        """Rounded up to the next allowed bid, or down to the highest. 0 stays 0."""
+        if not self.limits_bids:
+            return np.minimum(bid, max_bid)
+        raised = np.where(bid > 0, np.maximum(bid, self.min_bid), 0.0)
+        if self.step:
+            raised = self._of_steps(np.ceil(raised / self.step - _HAIR))
+        return np.minimum(raised, self.highest(max_bid))
+
+    def highest(self, max_bid: Floats) -> Floats:
+        """The highest allowed bid that is at most `max_bid`, or 0 if there is none."""
+        top = np.minimum(self._of_steps(np.floor(max_bid / self.step + _HAIR)), max_bid) if self.step else max_bid
+        return np.where(top >= self.min_bid, top, 0.0) if self.min_bid else top
+
+    def _of_steps(self, steps: Floats) -> Floats:
+        """As clean decimals: three steps of 0.1 are 0.3."""
+        numerator, denominator = Decimal(repr(float(self.step))).as_integer_ratio()
+        return steps * float(numerator) / float(denominator) + 0.0
+
 
 @register_jitable  # type: ignore[untyped-decorator]
-def hired(accepted: Any, required: Any) -> Any:
-    """Exactly as many as are required, or nobody. For numbers or arrays, in kernels too."""
-    return required * (accepted >= required)
+def hired(accepted: Any, required: Any, pays_short: bool = False) -> Any:
+    """As many as are required; in a cell that falls short, all who accept or nobody. In kernels and on arrays."""
+    return required * (accepted >= required) + accepted * ((accepted < required) & pays_short)
 
 
 def cell_cost(required: Ints, bid: Floats, success: Floats | float = 1.0) -> Floats:
