@@ -21,14 +21,19 @@ def printable(text: str) -> str:
 _DIRECTION_OVERRIDES = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
 
 
-def money(amount: float) -> str:
+def money(amount: float, currency: str = "") -> str:
+    """To four digits or so; with a currency, in cents."""
     if math.isnan(amount):
         return ABSENT
-    if amount == 0:
-        return "0"
-    if not 0.001 <= abs(amount) < 1e10:
-        return f"{amount:.3e}"
-    return f"{amount:,.{0 if abs(amount) >= 1e5 else 1 if abs(amount) >= 100 else 2 if abs(amount) >= 1 else 4}f}"
+    size = abs(amount)
+    decimals = 0 if size >= 1e5 or size == 0 else 1 if size >= 100 and not currency else 2 if size >= 1 else 4
+    digits = f"{amount:z,.{decimals}f}" if size == 0 or 0.001 <= size < 1e10 else f"{amount:.3e}"
+    return f"{digits} {currency}".rstrip()
+
+
+def in_currency(label: str, currency: str) -> str:
+    """The label of an axis or a column of amounts."""
+    return f"{label} ({currency})" if currency else label
 
 
 def chance(value: float, decimals: int = 4, up: bool = False) -> str:

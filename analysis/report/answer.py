@@ -6,15 +6,9 @@ from dataclasses import dataclass
 import pandas as pd
 
 from analysis.report.advice import conclusion
+from analysis.report.parts import Fact
 from analysis.report.study import FEWEST_FOR_P95, Study
 from analysis.wording import ABSENT, money, percent, robustness_interval
-
-
-@dataclass(frozen=True)
-class Fact:
-    label: str
-    value: str
-    detail: str
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """What all figures share: the theme, the page of panels, labels that fit, and the scale for robustness.
 
-Margins are set in inches from measured labels. Matplotlib's layout engines would double the time that drawing takes.
+Each figure is drawn in two widths, the second for phones. Margins are set in inches from measured labels: Matplotlib's
+layout engines would double the time that drawing takes.
 """
 
 import io
@@ -8,12 +9,13 @@ import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import matplotlib.style
 import numpy as np
-import seaborn as sns
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -26,11 +28,14 @@ from analysis.report.marks import Mark
 from analysis.wording import printable
 from simulator.arrays import Floats
 
-WIDTH = 8.0
 INK, GREY, MET_TINT = "#1c2430", "#5b6573", "#eaf5ef"
-_FONT_SIZE = 9
+_WIDE, _NARROW = 8.0, 4.0
+_FONT_SIZE, _TITLE_SIZE = 9, 11.5
 _DPI = 150
 _WIDER_SCRIPTS = ("Noto Sans CJK JP", "Microsoft YaHei", "Malgun Gothic", "Arial Unicode MS", "WenQuanYi Zen Hei")
+# With no date, and the theme's fixed salt, equal results give equal bytes.
+_UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_narrow = ContextVar("narrow", default=False)
 
 
 @dataclass(frozen=True)
@@ -39,37 +44,65 @@ class Drawing:
     figure: Figure
     caption: str
 
-    def image(self, kind: Literal["png", "svg"]) -> bytes:
-        """Call it under `theme`. With a fixed salt and no date, equal results give equal bytes."""
-        buffer = io.BytesIO()
-        self.figure.savefig(buffer, format=kind, dpi=_DPI, metadata={"Date": None} if kind == "svg" else None)
-        return buffer.getvalue()
+    def image(self, kind: str) -> bytes:
+        """Call it under `theme`."""
+        return _image(self.figure, kind)
+
+
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """By itself, Jupyter shows figures only once pyplot has drawn one."""
+        with theme():
+            return _image(self, "png", dpi=100)
+
+
+def _image(figure: Figure, kind: str, dpi: int = _DPI) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=kind, dpi=dpi, metadata=_UNDATED.get(kind))
+    return buffer.getvalue()
 
 
 @contextmanager
-def theme() -> Iterator[None]:
+def theme(narrow: bool = False) -> Iterator[None]:
     """Our settings in place of the user's, who gets them back afterwards."""
     installed = {font.name for font in fontManager.ttflist}
-    settings: dict[str, Any] = sns.axes_style("whitegrid") | {
+    settings: dict[str, Any] = {
         "font.family": ["sans-serif", *(name for name in _WIDER_SCRIPTS if name in installed)],
         "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
         "font.size": _FONT_SIZE,
         "text.parse_math": False,
         "text.color": INK,
+        "axes.linewidth": 0.8,
         "axes.titlesize": _FONT_SIZE,
         "axes.titlelocation": "left",
         "axes.titley": 1.0,
         "axes.spines.top": False,
         "axes.spines.right": False,
         "grid.color": "#e4e7eb",
-        "legend.frameon": False,
+        "xtick.major.pad": 6,
+        "ytick.major.pad": 6,
         # Text stays text, so a viewer shows any script that it has a font for.
         "svg.fonttype": "none",
+        "pdf.fonttype": 42,
         "svg.hashsalt": "crowdbid",
     }
-    with matplotlib.style.context(["default", settings]), warnings.catch_warnings():
+    # Seaborn's style as Matplotlib ships it. Importing Seaborn takes longer than drawing a plain run's figures.
+    with matplotlib.style.context(["default", "seaborn-v0_8-whitegrid", settings]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Glyph .* missing|Matplotlib currently does not support")
-        yield
+        before = _narrow.set(narrow)
+        try:
+            yield
+        finally:
+            _narrow.reset(before)
+
+
+def is_narrow() -> bool:
+    return _narrow.get()
+
+
+def width() -> float:
+    """Of a figure, in inches."""
+    return _NARROW if is_narrow() else _WIDE
 
 
 def panels(
@@ -86,20 +119,37 @@ def panels(
     gaps: tuple[float, float] = (0.25, 0.4),
 ) -> tuple[Figure, list[Axes]]:
     """`count` panels of `height` inches under a title. `gaps` lie between columns and between rows."""
-    rows = -(-count // columns)
-    top += 0.68 if subtitle else 0.5
+    rows, whole = -(-count // columns), width()
+    titles, subtitles = wrapped(title, (whole - 0.24) * 0.66), wrapped(subtitle, whole - 0.4)
+    top += 0.3 + 0.2 * len(titles) + 0.18 * len(subtitles)
     total = top + rows * height + (rows - 1) * gaps[1] + bottom
-    width = (WIDTH - left - right - (columns - 1) * gaps[0]) / columns
-    figure = Figure(figsize=(WIDTH, total))
-    figure.text(0.12 / WIDTH, 1 - 0.27 / total, fitted(title, WIDTH * 0.62), size=11.5, weight="bold")
-    if subtitle:
-        figure.text(0.12 / WIDTH, 1 - 0.47 / total, fitted(subtitle, WIDTH - 0.4), color=GREY)
+    across = (whole - left - right - (columns - 1) * gaps[0]) / columns
+    figure = _Figure(figsize=(whole, total))
+    for number, line in enumerate([*titles, *subtitles]):
+        style: dict[str, Any] = {"size": _TITLE_SIZE, "weight": "bold"} if number < len(titles) else {"color": GREY}
+        figure.text(0.12 / whole, 1 - (0.27 + 0.2 * number) / total, line, **style)
     axes = []
     for number in range(count):
         row, column = divmod(number, columns)
-        x, y = left + column * (width + gaps[0]), total - top - height - row * (height + gaps[1])
-        axes.append(figure.add_axes((x / WIDTH, y / total, width / WIDTH, height / total)))
+        x, y = left + column * (across + gaps[0]), total - top - height - row * (height + gaps[1])
+        axes.append(figure.add_axes((x / whole, y / total, across / whole, height / total)))
     return figure, axes
+
+
+def legend(figure: Figure, handles: Sequence[Artist]) -> None:
+    """Below the panels, in as many columns as fit. The figure grows by the room that it takes."""
+    # Matplotlib takes a leading underscore to mean "leave this out".
+    labels = [f" {handle.get_label()}" for handle in handles]
+    columns = max(1, int((width() - 0.1) / (max(map(text_width, labels)) + 0.5)))
+    before, room = figure.get_figheight(), 0.2 * -(-len(handles) // columns) + 0.15
+    kept = before / (before + room)
+    figure.set_figheight(before + room)
+    for axes in figure.axes:
+        box = axes.get_position()
+        axes.set_position((box.x0, 1 - (1 - box.y0) * kept, box.width, box.height * kept))
+    for text in figure.texts:
+        text.set_y(1 - (1 - text.get_position()[1]) * kept)
+    figure.legend(handles, labels, loc="lower center", ncols=columns, handletextpad=0.4, columnspacing=1.2)
 
 
 def text_width(text: str) -> float:
@@ -119,6 +169,15 @@ def fitted(text: str, inches: float) -> str:
         kept = max(1, min(kept - 1, int(kept * inches / width)))
 
 
+def wrapped(text: str, inches: float) -> list[str]:
+    """In at most two lines."""
+    words = text.split(" ")
+    kept = len(words)
+    while kept > 1 and text_width(printable(" ".join(words[:kept]))) > inches:
+        kept = min(kept - 1, 30)
+    return [fitted(" ".join(line), inches) for line in (words[:kept], words[kept:]) if any(line)]
+
+
 def fitted_labels(texts: Iterable[str], inches: float) -> list[str]:
     """Labels that would read the same once shortened get a number."""
     labels = [fitted(text, inches) for text in texts]
@@ -132,6 +191,11 @@ def fitted_labels(texts: Iterable[str], inches: float) -> list[str]:
 def label_margin(labels: Sequence[str]) -> float:
     """Room for these tick labels and an axis label beside them."""
     return max(map(text_width, labels)) * 1.05 + 0.5
+
+
+def number_margin(highest: float) -> float:
+    """The same for an axis of numbers up to `highest`."""
+    return label_margin([f"{highest:,.0f}" if 100 <= highest < 1e7 else f"{highest:#.2g}"]) + 0.05
 
 
 def number_ticks(axis: Axis, most: int = 5, whole: bool = False) -> None:
@@ -168,12 +232,14 @@ class RobustnessScale:
         slack = self._slack
         return np.asarray(np.log((1 + slack) / (1 - np.asarray(chances, float) + slack)) / np.log(1 + 1 / slack))
 
-    def mark(self, axis: Axis, first: Sequence[float] = (), apart: float = 0.085) -> None:
-        """Round ticks that keep `apart` from each other, with those in `first` before any other."""
+    def mark(self, axis: Axis, first: Sequence[float] = ()) -> None:
+        """Round ticks whose labels keep apart, with those in `first` before any other. Set the limits first."""
+        is_level = axis is axis.axes.xaxis
+        inches = axis.axes.bbox.size[0 if is_level else 1] / axis.axes.figure.dpi / np.ptp(axis.get_view_interval())
         nines = [round(1 - 10.0**-digits, digits) for digits in range(1, 13)]
-        ticks: list[float] = []
+        reach: dict[float, float] = {}
         for tick in (*first, 1.0, 0.0, 0.5, *nines, 0.95, 0.8, 0.98, 0.25):
-            room = apart * (max(1.0, len(f"{tick:.12g}") / 5) if axis.axis_name == "x" else 1.0)  # type: ignore[attr-defined]
-            if all(abs(self(tick) - self(other)) >= room for other in ticks):
-                ticks.append(tick)
-        axis.set_ticks(self(ticks), [f"{tick:.12g}" for tick in ticks])
+            half = (0.04 * len(f"{tick:.12g}") + 0.05 if is_level else 0.1) / inches
+            if all(abs(self(tick) - self(other)) >= half + its for other, its in reach.items()):
+                reach[tick] = half
+        axis.set_ticks(self(list(reach)), [f"{tick:.12g}" for tick in reach])

@@ -1,32 +1,32 @@
 """Heat maps: bids and successes over slots and locations, and price sheets by the state of the quota."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
 from analysis.report.canvas import (
-    WIDTH,
     Drawing,
     evenly,
     fitted,
     fitted_labels,
+    is_narrow,
     label_margin,
     marker_style,
     number_ticks,
     panels,
+    width,
 )
 from analysis.report.digests import CellMap, Cells, Sheet, by_spare, slot_step
 from analysis.report.study import Study
 from simulator.arrays import Floats
 
 _MOST_POLICIES = 8
-_BAR_MARGIN = 1.4
-_BID_COLOURS = sns.color_palette("mako_r", as_cmap=True)
+_BID_COLOURS = "YlGnBu"
 
 
 def bid_maps(study: Study, cells: Cells, sheets: Mapping[str, Sheet]) -> Drawing | None:
@@ -34,7 +34,7 @@ def bid_maps(study: Study, cells: Cells, sheets: Mapping[str, Sheet]) -> Drawing
     ranking = [name for name in dict.fromkeys([study.featured["policy"], *study.table["policy"]]) if name in maps]
     if not ranking:
         return None
-    shown, columns = ranking[:_MOST_POLICIES], min(2, len(ranking))
+    shown, columns = ranking[:_MOST_POLICIES], _columns(len(ranking))
     height = min(1.5, max(0.65, 0.16 * study.point["locations"]))
     figure, axes = _map_panels(study, "Bids over slots and locations", height, len(shown), columns)
     norm = _bid_norm(max(float(np.nanmax(maps[name].mean)) for name in shown))
@@ -42,7 +42,14 @@ def bid_maps(study: Study, cells: Cells, sheets: Mapping[str, Sheet]) -> Drawing
         image = _paint_cells(panel, study, maps[name].mean, norm, _BID_COLOURS)
         lift = 1 + 0.11 / height
         panel.plot(0.02, lift, transform=panel.transAxes, clip_on=False, **marker_style(study.marks[name], size=6))
-        panel.text(0.06 if columns > 1 else 0.04, lift, label, transform=panel.transAxes, va="center", weight="bold")
+        panel.text(
+            0.06 if columns > 1 or is_narrow() else 0.04,
+            lift,
+            label,
+            transform=panel.transAxes,
+            va="center",
+            weight="bold",
+        )
     _colour_bar(figure, axes, image, "Mean bid" if cells.bids else "Bid")
     caption = "The mean bid in each cell" if cells.bids else "The bid in each cell, for policies with a fixed schedule"
     caption += ", on one colour scale that stretches the low bids."
@@ -60,7 +67,7 @@ def failure_map(study: Study, cells: Cells) -> Drawing | None:
     figure, axes = _map_panels(study, f"Where cells fail under {study.featured['policy']}", height, 1, 1)
     failures = 100 * (1 - cells.success.lowest)
     norm = Normalize(0, float(np.nanmax(failures)))
-    image = _paint_cells(axes[0], study, failures, norm, sns.color_palette("rocket_r", as_cmap=True))
+    image = _paint_cells(axes[0], study, failures, norm, "OrRd")
     _colour_bar(figure, axes, image, "Failures (%)")
     caption = f"The share of the {study.replications:,} simulated campaigns in which a cell failed."
     if cells.success.is_pooled:
@@ -80,7 +87,7 @@ def quota_sheets(study: Study, sheets: Mapping[str, Sheet]) -> list[Drawing]:
 def _quota_sheet(study: Study, policy: str, sheet: Sheet, file_name: str) -> Drawing:
     slots, step = study.point["slots"], slot_step(study.point["slots"])
     locations = [states for _, states in sheet.excerpt.groupby("place")]
-    columns = min(2, len(locations))
+    columns = _columns(len(locations))
     figure, axes = panels(
         f"The price sheet of {policy}",
         study.label,
@@ -88,9 +95,9 @@ def _quota_sheet(study: Study, policy: str, sheet: Sheet, file_name: str) -> Dra
         count=len(locations),
         columns=columns,
         left=0.75,
-        right=_BAR_MARGIN,
         top=0.2,
         gaps=(0.75, 0.8),
+        **_room_for_bar(),
     )
     norm = _bid_norm(float(sheet.excerpt["bid"].max()))
     for panel, location in zip(axes, locations, strict=True):
@@ -132,7 +139,7 @@ def _map_panels(study: Study, title: str, height: float, count: int, columns: in
     places = evenly(study.point["locations"], int(height / 0.155))
     if len(places) < study.point["locations"]:  # unevenly rounded ticks need more room
         places = evenly(study.point["locations"], int(height / 0.26))
-    names = fitted_labels(study.locations["location"].iloc[places], 1.3)
+    names = fitted_labels(study.locations["location"].iloc[places], 0.9 if is_narrow() else 1.3)
     figure, axes = panels(
         title,
         study.label,
@@ -140,9 +147,9 @@ def _map_panels(study: Study, title: str, height: float, count: int, columns: in
         count=count,
         columns=columns,
         left=label_margin(names),
-        right=_BAR_MARGIN,
         top=0.15,
         gaps=(0.3, 0.36),
+        **_room_for_bar(),
     )
     for number, panel in enumerate(axes):
         panel.grid(False)
@@ -152,7 +159,7 @@ def _map_panels(study: Study, title: str, height: float, count: int, columns: in
             panel.set_yticks(places, names, size=8)
             panel.set_ylabel("Location")
         if number >= count - columns:
-            number_ticks(panel.xaxis, 8 // columns, whole=True)
+            number_ticks(panel.xaxis, 4 if is_narrow() else 8 // columns, whole=True)
             panel.set_xlabel("Slot")
     return figure, axes
 
@@ -164,9 +171,23 @@ def _paint_cells(axes: Axes, study: Study, values: Floats, norm: Normalize, colo
     return image
 
 
+def _columns(count: int) -> int:
+    return 1 if is_narrow() else min(2, count)
+
+
+def _room_for_bar() -> dict[str, Any]:
+    return {"right": 0.3, "bottom": 1.3} if is_narrow() else {"right": 1.4, "bottom": 0.65}
+
+
 def _colour_bar(figure: Figure, axes: list[Axes], image: AxesImage, label: str) -> None:
-    top, bottom = axes[0].get_position().y1, axes[-1].get_position().y0
-    height = min(top - bottom, 2.4 / figure.get_figheight())
-    bar = figure.add_axes((1 - (_BAR_MARGIN - 0.28) / WIDTH, top - height, 0.12 / WIDTH, height))
-    figure.colorbar(image, cax=bar, label=label).outline.set_visible(False)
-    number_ticks(bar.yaxis, 5 if height * figure.get_figheight() > 1 else 2)
+    """Beside the panels, or on a phone below them."""
+    first, inch = axes[0].get_position(), 1 / figure.get_figheight()
+    if is_narrow():
+        bar = figure.add_axes((first.x0, 0.52 * inch, 0.88 * first.width, 0.1 * inch))
+        figure.colorbar(image, cax=bar, label=label, orientation="horizontal").outline.set_visible(False)
+        number_ticks(bar.xaxis, 3 if image.norm.vmax < 1e3 else 1)
+    else:
+        height = min(first.y1 - axes[-1].get_position().y0, 2.4 * inch)
+        bar = figure.add_axes((1 - 1.12 / width(), first.y1 - height, 0.12 / width(), height))
+        figure.colorbar(image, cax=bar, label=label).outline.set_visible(False)
+        number_ticks(bar.yaxis, 5 if height > inch else 2)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -10,32 +9,12 @@ import pandas as pd
 from analysis.report.answer import payment_interval
 from analysis.report.canvas import evenly
 from analysis.report.digests import Cells, Sheet, by_spare
+from analysis.report.parts import Entry, Listing, listing
 from analysis.report.study import FEWEST_FOR_P95, Study, robustness_text
 from analysis.wording import ABSENT, money, percent, robustness_interval
 
 _WEAKEST_LOCATIONS = 12
 _MOST_POINTS = 60
-
-
-@dataclass(frozen=True)
-class Entry:
-    text: str
-    small: str = ""  # a second line
-    kind: str = "number"  # or "name", "policy", or a verdict
-
-
-@dataclass(frozen=True)
-class Listing:
-    headers: list[Entry]
-    rows: list[Sequence[Entry]]
-    caption: str = ""
-
-
-def _listing(columns: Mapping[str, list[Entry]], caption: str = "") -> Listing:
-    """Without the columns that are empty throughout."""
-    kept = {header: cells for header, cells in columns.items() if any(cell.text != ABSENT for cell in cells)}
-    headers = [Entry(header, kind="number" if cells[0].kind == "number" else "name") for header, cells in kept.items()]
-    return Listing(headers, list(zip(*kept.values(), strict=True)), caption)
 
 
 def _measures(study: Study, rows: Sequence[Mapping[Any, Any]]) -> dict[str, list[Entry]]:
@@ -90,7 +69,7 @@ def comparison(study: Study) -> Listing:
         caption += " A bad campaign is the 95th percentile of the payment."
     if study.table["saving"].notna().any():
         caption += " The saving is against max-bid."
-    return _listing(columns, f"{caption} Robustness is rounded down; its target is {study.target:.12g}.")
+    return listing(columns, f"{caption} Robustness is rounded down; its target is {study.target:.12g}.")
 
 
 def weakest_locations(study: Study) -> Listing | None:
@@ -100,7 +79,7 @@ def weakest_locations(study: Study) -> Listing | None:
     rows = weakest.to_dict("records")
     columns = {"Location": [Entry(row["location"], kind="name") for row in rows], **_measures(study, rows)}
     rest = f" locations.csv has all {len(study.locations):,}." if len(rows) < len(study.locations) else ""
-    return _listing(columns, f"In order of robustness, then of coverage.{rest} {_provenance(weakest)}")
+    return listing(columns, f"In order of robustness, then of coverage.{rest} {_provenance(weakest)}")
 
 
 def weakest_cells(study: Study, cells: Cells) -> Listing | None:
@@ -115,7 +94,7 @@ def weakest_cells(study: Study, cells: Cells) -> Listing | None:
             Entry(f"{round(row['success'] * study.replications):,} of {study.replications:,}") for row in rows
         ],
     }
-    return _listing(columns, "The cells that succeeded in the fewest simulated campaigns. cells.csv has them all.")
+    return listing(columns, "The cells that succeeded in the fewest simulated campaigns. cells.csv has them all.")
 
 
 def price_sheet(study: Study, sheet: Sheet) -> Listing | None:
@@ -187,7 +166,7 @@ def winners(study: Study) -> list[Listing]:
     met = best[best["verdict"] == "met"]
     caption = "The cheapest policy that is shown to meet the guarantee; of equals, the first in summary.csv. "
     caption += _provenance(met) if len(met) else ""
-    whole = _listing(columns)
+    whole = listing(columns)
     first = Listing(whole.headers, whole.rows[:_MOST_POINTS], caption)
     return [first, Listing(whole.headers, whole.rows[_MOST_POINTS:])] if len(rows) > _MOST_POINTS else [first]
 
@@ -202,7 +181,7 @@ def robustness_by_point(study: Study) -> Listing | None:
         for row in shown.to_dict("records")
     }
     policies = [name for name in study.marks if name in set(shown["policy"].unique())]
-    settings = _listing(_point_columns(study, _MOST_POINTS))
+    settings = listing(_point_columns(study, _MOST_POINTS))
     rows = [
         [*setting, *(entries.get((point, name), Entry(ABSENT)) for name in policies)]
         for point, setting in enumerate(settings.rows)

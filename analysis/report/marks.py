@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from itertools import cycle
 
 import numpy as np
-from matplotlib.markers import MarkerStyle
-from matplotlib.transforms import Affine2D
 
 
 @dataclass(frozen=True)
@@ -17,6 +15,9 @@ class Mark:
     @property
     def outline(self) -> str:
         """The marker as the points of an SVG polygon around the origin, about 10 wide."""
+        from matplotlib.markers import MarkerStyle  # a run without a report needs no Matplotlib
+        from matplotlib.transforms import Affine2D
+
         style = MarkerStyle(self.shape)
         # Enlarged first, as Matplotlib flattens curves to the nearest unit.
         corners = style.get_path().to_polygons(style.get_transform() + Affine2D().scale(1000, -1000))[0]
@@ -26,7 +27,9 @@ class Mark:
 # From the colour-blind safe palettes of Okabe and Ito and of Paul Tol. No ten colours are told apart by everyone,
 # hence the shapes.
 _BUILT_IN = {
-    "adaptive": Mark("#0072B2", "o"),
+    "steady": Mark("#0072B2", "o"),
+    "adaptive": Mark("#AA3377", "H"),
+    "hindsight": Mark("#000000", "*"),
     "optimal": Mark("#009E73", "s"),
     "tuned": Mark("#332288", "p"),
     "soft": Mark("#D55E00", "D"),
@@ -38,7 +41,7 @@ _BUILT_IN = {
     "max-bid": Mark("#555555", "^"),
 }
 # Seven colours and five shapes give 35 different pairs before one repeats.
-_OTHER_COLOURS = ("#AA4499", "#117733", "#000000", "#CC6677", "#44AA99", "#664400", "#6699CC")
+_OTHER_COLOURS = ("#EE7733", "#117733", "#004488", "#CC6677", "#44AA99", "#664400", "#6699CC")
 _OTHER_SHAPES = ("*", "<", ">", "h", "8")
 
 

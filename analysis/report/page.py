@@ -1,43 +1,29 @@
 """Put the page together, and write it and its figures."""
 
-from base64 import b64encode
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
-
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
-from markupsafe import Markup
 
 from analysis.report import cell_figures, listings, policy_figures
 from analysis.report.advice import own_notes
 from analysis.report.answer import answer, sweep_answer
-from analysis.report.canvas import Drawing, theme
+from analysis.report.canvas import Drawing
 from analysis.report.digests import Cells, Sheet, digest_cells, digest_sheets
+from analysis.report.publishing import FIGURES, PAGE, write_page
 from analysis.report.study import Study
 from analysis.report.sweep_figures import sweep_curves
 from analysis.storage.results import Results
-from analysis.wording import printable
 
-PAGE = "report.html"
-FIGURES = "figures"
-
-
-@dataclass(frozen=True)
-class _Picture:
-    source: Markup
-    caption: str
+__all__ = ["FIGURES", "PAGE", "draw_report", "drawings"]
 
 
 def draw_report(results: Results, into: Path) -> None:
     """Write `report.html` and `figures/` into a folder. Equal results give an equal page, wherever they are stored."""
     study = Study(results)
     cells, sheets = digest_cells(study), digest_sheets(study)
-    into.mkdir(parents=True, exist_ok=True)
-    with theme():
-        pictures = {each.name: _save(each, into / FIGURES) for each in drawings(study, cells, sheets)}
-    page = _environment().get_template("page.html.jinja").render(_contents(study, cells, sheets), pictures=pictures)
-    (into / PAGE).write_bytes(page.encode())
+    contents = _contents(study, cells, sheets)
+    write_page("page.html.jinja", contents, partial(drawings, study, cells, sheets), into, study.marks)
 
 
 def drawings(study: Study, cells: Cells, sheets: Mapping[str, Sheet]) -> Iterator[Drawing]:
@@ -56,21 +42,12 @@ def drawings(study: Study, cells: Cells, sheets: Mapping[str, Sheet]) -> Iterato
     yield from sweep_curves(study)
 
 
-def _save(drawing: Drawing, folder: Path) -> _Picture:
-    folder.mkdir(exist_ok=True)
-    vector = drawing.image("svg")
-    (folder / f"{drawing.name}.svg").write_bytes(vector)
-    (folder / f"{drawing.name}.png").write_bytes(drawing.image("png"))
-    return _Picture(Markup(f"data:image/svg+xml;base64,{b64encode(vector).decode()}"), drawing.caption)
-
-
 def _contents(study: Study, cells: Cells, sheets: Mapping[str, Sheet]) -> dict[str, Any]:
     featured, priced = study.featured["policy"], next(iter(sheets), None)
     contents = {
         "manifest": study.results.manifest,
         "study": study,
         "point": study.point,
-        "mark_numbers": {name: number for number, name in enumerate(study.marks)},
         "featured": featured,
         "answer": answer(study),
         "comparison": listings.comparison(study),
@@ -89,19 +66,3 @@ def _contents(study: Study, cells: Cells, sheets: Mapping[str, Sheet]) -> dict[s
             "robustness_by_point": listings.robustness_by_point(study),
         }
     return contents
-
-
-def _environment() -> Environment:
-    def spell_out(value: Any) -> Any:
-        return printable(value) if type(value) is str else value
-
-    environment = Environment(
-        loader=FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        undefined=StrictUndefined,
-        finalize=spell_out,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters["count"] = "{:,}".format
-    return environment

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
@@ -13,8 +12,11 @@ from analysis.report.canvas import (
     Drawing,
     RobustnessScale,
     fitted_labels,
+    is_narrow,
     label_margin,
+    legend,
     marker_style,
+    number_margin,
     number_ticks,
     panels,
 )
@@ -28,10 +30,10 @@ def payment_against_robustness(study: Study) -> Drawing | None:
     table = study.table.dropna(subset=["expected", "sure"]).sort_values("expected", kind="stable")
     if table.empty:
         return None
-    height = max(3.3, 0.38 * len(table))
-    figure, (axes,) = panels("What each policy pays, and how sure it is", study.label, height, right=2.5, bottom=0.95)
     scale, floor = RobustnessScale([study.target]), table["payment_floor"].iloc[0]
     top = 1.06 * float(table[["expected", "payment_high", "payment_floor"]].max().max()) or 1.0
+    height, title = max(3.3, 0.38 * len(table)), "What each policy pays, and how sure it is"
+    figure, (axes,) = panels(title, study.label, height, left=number_margin(top), right=1.5 if is_narrow() else 2.5)
     axes.set(xlim=(-0.04, 1.04), ylim=(-0.03 * top, top), xlabel=scale.LABEL, ylabel="Mean payment")
     scale.mark(axes.xaxis, [study.target])
     number_ticks(axes.yaxis, 6)
@@ -43,7 +45,7 @@ def payment_against_robustness(study: Study) -> Drawing | None:
         keys.append(Line2D([], [], color=GREY, lw=2, label="95% interval"))
     if (table["verdict"] != "met").any():
         keys.append(Line2D([], [], label="Missed or unclear", **marker_style(Mark(GREY, "o"), filled=False)))
-    figure.legend(handles=keys, loc="lower left", ncols=4, borderaxespad=0.8)
+    legend(figure, keys)
 
     colours = [study.marks[name].colour for name in table["policy"]]
     x, y = scale(table["sure"]), table["expected"].to_numpy()
@@ -63,16 +65,18 @@ def payment_against_robustness(study: Study) -> Drawing | None:
 def _name_points(axes: Axes, study: Study, table: pd.DataFrame, x: Floats, heights: Floats, inch: float) -> None:
     """Names stand in the margin, one above the other, so that policies on one spot can all be read."""
     best = study.featured["policy"]
-    rows = zip(table.to_dict("records"), fitted_labels(table["policy"], 1.6), x, heights, strict=True)
-    for row, name, position, height in rows:
+    names = fitted_labels(table["policy"], 0.95 if is_narrow() else 1.6)
+    across = 1.08 * axes.figure.dpi / axes.bbox.width  # an inch, as `inch` is upward
+    bend, marker, text = (1.04 + across * inches for inches in ((0.1, 0.17, 0.28) if is_narrow() else (0.2, 0.27, 0.4)))
+    for row, name, position, height in zip(table.to_dict("records"), names, x, heights, strict=True):
         mark, y = study.marks[row["policy"]], row["expected"]
         style = marker_style(mark, row["verdict"] == "met", 8)
         style["zorder"] += row["policy"] == best
-        axes.plot([position, 1.04, 1.09], [y, y, height], color=GREY, lw=0.4, alpha=0.6, clip_on=False)
-        axes.plot([position, 1.105], [y, height], clip_on=False, **style)
-        axes.text(1.135, height + 0.015 * inch, name, weight="bold", va="baseline")
-        figures = f"{money(y)} at {study.robustness(row['sure'])}, {row['verdict']}"
-        axes.text(1.135, height - 0.125 * inch, figures, size=8 if len(figures) < 32 else 6.5, color=GREY)
+        axes.plot([position, 1.04, bend], [y, y, height], color=GREY, lw=0.4, alpha=0.6, clip_on=False)
+        axes.plot([position, marker], [y, height], clip_on=False, **style)
+        axes.text(text, height + 0.015 * inch, name, weight="bold", va="baseline")
+        figures = money(y) + ("" if is_narrow() else f" at {study.robustness(row['sure'])}, {row['verdict']}")
+        axes.text(text, height - 0.125 * inch, figures, size=8 if len(figures) < 32 else 6.5, color=GREY)
 
 
 def _spaced(wanted: Floats, apart: float, low: float, high: float) -> Floats:
@@ -88,16 +92,16 @@ def payment_spread(study: Study) -> Drawing | None:
     if study.replications < 2 or spread.empty:
         return None
     percentiles = spread.pivot(index="policy", columns="percentile", values="payment").reindex(study.table["policy"])
-    names = fitted_labels(percentiles.index, 1.6)
+    names = fitted_labels(percentiles.index, 1.0 if is_narrow() else 1.6)
     figure, (absolute, relative) = panels(
         "How the payment varies between campaigns",
         study.label,
         max(0.9, 0.28 * len(names)),
         count=2,
-        columns=2,
+        columns=1 if is_narrow() else 2,
         left=label_margin(names),
         right=0.4,
-        gaps=(0.45, 0),
+        gaps=(0.45, 0.7),
     )
     payments = percentiles[[0, 5, 25, 50, 75, 95, 100]].to_numpy()
     medians = payments[:, [3]]
@@ -110,13 +114,17 @@ def payment_spread(study: Study) -> Drawing | None:
         for row, mark in enumerate(marks):
             axes.plot(values[row, 3], row, **marker_style(mark, size=6))
         axes.set_ylim(len(marks) - 0.4, -0.6)
-        number_ticks(axes.xaxis, 4)
-    absolute.set_yticks(range(len(names)), names)
+        number_ticks(axes.xaxis, 4 if np.nanmax(values, initial=0) < 1e5 else 2)
+        if axes is absolute or is_narrow():
+            axes.set_yticks(range(len(names)), names)
+            axes.set_ylabel("Policy")
+        else:
+            axes.set_yticks([])
+            axes.spines["left"].set_visible(False)
     top = float(np.nanmax(payments)) or 1.0
-    absolute.set(xlabel="Payment in one campaign", ylabel="Policy", xlim=(-0.03 * top, 1.05 * top))
+    absolute.set(xlabel="Payment in one campaign", xlim=(-0.03 * top, 1.05 * top))
     reach = np.nan_to_num(excess)
-    relative.set(xlabel="Against its own median (%)", yticks=[], xlim=(1.08 * reach.min() - 1, 1.08 * reach.max() + 1))
-    sns.despine(ax=relative, left=True)
+    relative.set(xlabel="Against its own median (%)", xlim=(1.08 * reach.min() - 1, 1.08 * reach.max() + 1))
     caption = (
         f"Of {study.replications:,} simulated campaigns, the marker shows the median, the thick bar the middle half, "
         "the thinner bar the middle 90%, and the line all of them."
@@ -128,7 +136,8 @@ def weakest_locations(study: Study, most: int = 12) -> Drawing | None:
     rows = study.weakest_locations.head(most)
     if rows.empty:
         return None
-    names, policy, count = fitted_labels(rows["location"], 2.0), study.featured["policy"], len(study.locations)
+    names = fitted_labels(rows["location"], 1.1 if is_narrow() else 2.0)
+    policy, count = study.featured["policy"], len(study.locations)
     which = "Each location's robustness" if len(rows) == count else f"The weakest {len(rows)} of {count:,} locations"
     height = max(0.9, 0.24 * len(names))
     figure, (axes,) = panels(f"{which} under {policy}", study.label, height, left=label_margin(names), top=0.12)

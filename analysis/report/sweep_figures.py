@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -20,6 +19,7 @@ from analysis.report.canvas import (
     evenly,
     fitted,
     fitted_labels,
+    legend,
     marker_style,
     number_ticks,
     panels,
@@ -92,9 +92,8 @@ def _measured(rows: pd.DataFrame, measure: _Measure, scale: RobustnessScale) -> 
 
 def _draw(study: Study, layout: SweepLayout, measure: _Measure, rows: pd.DataFrame, scale: RobustnessScale) -> Drawing:
     policies = [name for name in study.marks if name in set(rows["policy"].unique())]
-    keys = _legend_keys(study, measure, rows, policies)
-    figure, axes = _frame(layout, measure, legend_rows=math.ceil(len(keys) / 4))
-    figure.legend(handles=keys, labels=[str(key.get_label()) for key in keys], loc="lower center", ncols=4)
+    figure, axes = _frame(layout, measure)
+    legend(figure, _legend_keys(study, measure, rows, policies))
 
     nudged = not layout.is_numeric or (measure.name == "robustness" and len(layout.values) <= _MOST_NUDGED)
     nearest = float(np.diff(layout.x).min()) if len(layout.values) > 1 else layout.span
@@ -110,7 +109,7 @@ def _draw(study: Study, layout: SweepLayout, measure: _Measure, rows: pd.DataFra
         _draw_panel(panel, study, layout, rows[rows["panel"] == number], max(shifts.values()) + nudge if nudged else 0)
         panel.set_ylim(_limits(measure, rows))
         if measure.name == "robustness":
-            scale.mark(panel.yaxis, apart=0.09)
+            scale.mark(panel.yaxis)
         else:
             number_ticks(panel.yaxis, 6)
         is_first = number % layout.columns == 0
@@ -128,18 +127,17 @@ def _draw(study: Study, layout: SweepLayout, measure: _Measure, rows: pd.DataFra
 
 def _legend_keys(study: Study, measure: _Measure, rows: pd.DataFrame, policies: list[str]) -> list[Line2D]:
     keys = [
-        # Matplotlib takes a leading underscore to mean "leave this out".
-        Line2D([], [], label=f" {label}", **marker_style(study.marks[name]))
+        Line2D([], [], label=label, **marker_style(study.marks[name]))
         for name, label in zip(policies, fitted_labels(policies, 1.3), strict=True)
     ]
     if rows["reference"].notna().any():
-        keys.append(Line2D([], [], color=INK, ls="--", lw=1, label=f" {measure.reference}"))
+        keys.append(Line2D([], [], color=INK, ls="--", lw=1, label=measure.reference))
     if (rows["verdict"] != "met").any():
-        keys.append(Line2D([], [], label=" Missed or unclear", **marker_style(Mark(GREY, "o"), filled=False)))
+        keys.append(Line2D([], [], label="Missed or unclear", **marker_style(Mark(GREY, "o"), filled=False)))
     return keys
 
 
-def _frame(layout: SweepLayout, measure: _Measure, legend_rows: int) -> tuple[Figure, list[Axes]]:
+def _frame(layout: SweepLayout, measure: _Measure) -> tuple[Figure, list[Axes]]:
     below = 0.6 + (max(map(text_width, layout.labels)) if layout.upright else 0)
     above = 0.16 * len(layout.settings[0])
     figure, axes = panels(
@@ -150,7 +148,7 @@ def _frame(layout: SweepLayout, measure: _Measure, legend_rows: int) -> tuple[Fi
         columns=layout.columns,
         left=1.15,
         top=above,
-        bottom=below + 0.2 * legend_rows + 0.15,
+        bottom=below,
         gaps=(0.25, below + above + 0.1),
     )
     for panel, title in zip(axes, layout.titles(), strict=True):
@@ -172,6 +170,8 @@ def _draw_panel(axes: Axes, study: Study, layout: SweepLayout, rows: pd.DataFram
     else:
         axes.plot(layout.x, reference, color=INK, ls="--", lw=1, zorder=3)
     if layout.is_numeric:
+        import seaborn as sns  # only a sweep waits for it
+
         # A line breaks where its policy has no figure.
         stretches = rows.assign(stretch=rows["step"] - rows.groupby("policy").cumcount())
         palette = {name: mark.colour for name, mark in study.marks.items()}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analysis.report.canvas import WIDTH, evenly, fitted_labels, text_width
+from analysis.report.canvas import evenly, fitted_labels, is_narrow, text_width, width
 from analysis.report.study import Study
 
 _MOST_PANELS = 6
@@ -42,8 +42,8 @@ class SweepLayout:
             slots=np.array([point["slots"] for point in study.results.points])[index],
         )
         self.rows = rows[rows["panel"] >= 0].sort_values("step", kind="stable")
-        self.columns = len(self.settings) if len(self.settings) <= 3 else 2 if len(self.settings) == 4 else 3
-        self.width = (WIDTH - 1.45) / self.columns - 0.2
+        self.columns = 1 if is_narrow() else 2 if len(self.settings) == 4 else min(3, len(self.settings))
+        self.width = (width() - 1.45) / self.columns - 0.2
         self.ticks, self.labels, self.upright = self._ticks()
 
     def titles(self) -> list[str]:

@@ -82,12 +82,13 @@ def faults(figure, monkeypatch):
 def test_every_figure_can_be_read(case, tmp_path, monkeypatch):
     sections, names = CASES[case]
     study = Study(small_run(tmp_path, **sections))
-    with theme():
-        found = {
-            drawing.name: faults(drawing.figure, monkeypatch)
-            for drawing in drawings(study, digest_cells(study), digest_sheets(study))
-        }
-    assert found == {name: [] for name in names}
+    for narrow in (False, True):
+        with theme(narrow):
+            found = {
+                drawing.name: faults(drawing.figure, monkeypatch)
+                for drawing in drawings(study, digest_cells(study), digest_sheets(study))
+            }
+        assert found == {name: [] for name in names}
 
 
 def test_long_names_that_differ_in_the_middle_stay_apart():
