@@ -8,7 +8,6 @@ import numpy as np
 
 from simulator import draws
 from simulator.bidding import Bidder, View, posted_bids
-from simulator.market.terms import hired
 
 if TYPE_CHECKING:
     from simulator.model import MarketModel
@@ -41,7 +40,8 @@ class Participant(mesa.Agent):  # type: ignore[misc]
         return self.model.draws.appear[self.index] < self.model.presence[self.location]
 
     def accepts(self, bid: float) -> bool:
-        return self.draw() < self.model.chances[self.location]
+        model, location = self.model, self.location
+        return self.draw() < (model.chances[location] if bid == model.offers[location] else self.chance(bid))
 
     def remember(self) -> None:
         """Take in how the slot went: `accepted` and `hired` say it."""
@@ -65,7 +65,7 @@ class Participant(mesa.Agent):  # type: ignore[misc]
     def chance(self, bid: float) -> float:
         """ρ(bid), here and now."""
         curve = self.model.market.curve[self.model.slot, self.location]
-        return float(curve.accept(np.clip(bid, 0.0, curve.max_bid)))
+        return float(curve.accept(np.clip(bid / self.model.conditions.price[0, self.location], 0.0, curve.max_bid)))
 
     def uniform(self) -> float:
         """A keyed draw on [0, 1) for a subclass's own use, fresh at each call."""
@@ -88,19 +88,21 @@ class TaskOwner(mesa.Agent):  # type: ignore[misc]
         self.spent = [0.0] * locations
 
     def post_bids(self) -> None:
-        model = self.model
+        model, market = self.model, self.model.market
+        seen = market.terms.seen(np.array([self.accepted]), market.required[model.slot - 1])
         view = View(
-            model.slot, np.array([self.successes]), np.array([self.spent]), np.array([self.accepted]), model.keys
+            model.slot, np.array([self.successes]), np.array([self.spent]), seen, model.keys, np.array([self.bids])
         )
-        self.bids = posted_bids(self.policy, view, model.market)[0].tolist()
+        self.bids = posted_bids(self.policy, view, market)[0].tolist()
 
     def hire(self, applicants: list[list[Participant]]) -> None:
+        terms = self.model.market.terms
         self.accepted = [len(willing) for willing in applicants]
         for location, required in enumerate(self.model.market.required[self.model.slot].tolist()):
-            openings = hired(self.accepted[location], required)
+            openings = terms.hires(self.accepted[location], required)
             self._pick_at_random(applicants[location], openings)
             self.successes[location] += self.accepted[location] >= required
-            self.spent[location] += openings * self.bids[location]
+            self.spent[location] += openings * terms.price(self.bids[location])
 
     def _pick_at_random(self, willing: list[Participant], openings: int) -> None:
         """Each in turn is hired with chance openings / waiting, which makes every choice equally likely."""

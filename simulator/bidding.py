@@ -16,22 +16,27 @@ from simulator.sheets import PriceSheet
 class View:
     """What the owner knows at the start of a slot. Arrays are read-only, [replications, locations]."""
 
-    __slots__ = ("_calls", "_keys", "accepted", "slot", "spent", "successes")
+    __slots__ = ("_calls", "_keys", "accepted", "bids", "slot", "spent", "successes")
     slot: int
     successes: Ints  # cells that have succeeded so far
     spent: Floats  # paid so far
     accepted: Ints  # how many accepted in the last slot; 0 at first
+    bids: Floats  # as posted in the last slot; 0 at first
     _keys: Keys
     _calls: list[int]
 
-    def __init__(self, slot: int, successes: Ints, spent: Floats, accepted: Ints, keys: Keys) -> None:
+    def __init__(
+        self, slot: int, successes: Ints, spent: Floats, accepted: Ints, keys: Keys, bids: Floats | None = None
+    ) -> None:
         """The arrays become the view's own: a policy may keep them from slot to slot."""
-        successes.flags.writeable = spent.flags.writeable = accepted.flags.writeable = False
+        bids = np.zeros_like(spent) if bids is None else bids
+        successes.flags.writeable = spent.flags.writeable = accepted.flags.writeable = bids.flags.writeable = False
         assign = object.__setattr__
         assign(self, "slot", slot)
         assign(self, "successes", successes)
         assign(self, "spent", spent)
         assign(self, "accepted", accepted)
+        assign(self, "bids", bids)
         assign(self, "_keys", keys)
         assign(self, "_calls", [0])
 
@@ -71,7 +76,7 @@ def fresh_copy(policy: AnyBidder) -> AnyBidder:
 def posted_bids(policy: Bidder, view: View, market: Market) -> Floats:
     """The policy's bids [replications, locations], checked against the market that it believes in.
 
-    A believed `max_bid` may lie above the true one, which then caps what is posted.
+    They are rounded to allowed bids. A believed `max_bid` may lie above the true one, which then caps them.
     """
     slot = view.slot
     try:
@@ -94,7 +99,9 @@ def posted_bids(policy: Bidder, view: View, market: Market) -> Floats:
             f"Policy {policy.name} bid {bids[replication, location]} in {market.cell_name(slot, location)}. "
             f"A bid must be a number from 0 to max_bid, here {ceiling[location]}."
         )
-    return bids if policy.market is market else np.minimum(bids, market.max_bid[slot])
+    if policy.market is market and not market.terms.limits_bids:
+        return bids
+    return market.terms.allowed(bids, market.max_bid[slot])
 
 
 def _describe(answer: object) -> str:

@@ -1,7 +1,6 @@
 """Each replication's own draw of the market's uncertainty. Every engine takes it from here."""
 
 import numpy as np
-from scipy.special import ndtri
 
 from simulator import draws
 from simulator.arrays import Floats, Keys
@@ -9,18 +8,23 @@ from simulator.market import Market, Uncertainty
 
 
 class Conditions:
-    """For a block of replications. Arrays are [replications, locations]."""
+    """For a block of replications. Arrays broadcast to [replications, locations]."""
 
     def __init__(self, market: Market, keys: Keys) -> None:
-        assert market.uncertainty is not None
         self.market, self.keys = market, keys
-        self.doubt: Uncertainty = market.uncertainty
+        doubt = market.uncertainty
         self._level = self._slump = np.zeros((keys.size, market.locations))
-        self.price = np.exp(self.doubt.price * self._normals(0, draws.PRICE, self.doubt.together))
+        self.price = np.ones(self._level.shape)  # the factor on what people ask
+        self._moves_price = doubt is not None and doubt.moves_price
+        if doubt and self._moves_price:
+            self.price = np.exp(doubt.price * self._normals(0, draws.PRICE, doubt.together))
 
     def presence(self, slot: int) -> Floats:
         """Call it once for each slot, in order."""
-        doubt, exponent = self.doubt, np.zeros(self.price.shape)
+        doubt = self.market.uncertainty
+        if doubt is None or not doubt.moves_presence:
+            return np.asarray(self.market.crowd.presence[slot])
+        exponent = np.zeros(self.price.shape)
         if doubt.swing.any():
             kept = doubt.persistence if slot else 0.0
             self._level = kept * self._level + np.sqrt(1 - kept**2) * self._normals(slot, draws.LEVEL, doubt.together)
@@ -29,23 +33,25 @@ class Conditions:
             exponent += doubt.noise * self._normals(slot, draws.NOISE, 0.0) - doubt.noise**2 / 2
         presence = self.market.crowd.presence[slot] * np.exp(exponent)
         if doubt.slumps * doubt.slump_depth:
-            presence *= 1 - self._slumps(slot)
+            presence *= 1 - self._slumps(slot, doubt)
         return np.asarray(np.minimum(presence, 1.0))
 
     def chances(self, slot: int, bids: Floats) -> Floats:
         """The chance that one person accepts each of `bids`."""
         curve = self.market.curve[slot]
-        return self.market.terms.offered(bids, curve.accept(np.minimum(bids / self.price, curve.max_bid)))
+        worth = np.minimum(bids / self.price, curve.max_bid) if self._moves_price else bids
+        return self.market.terms.offered(bids, curve.accept(worth))
 
-    def _slumps(self, slot: int) -> Floats:
+    def _slumps(self, slot: int, doubt: Uncertainty) -> Floats:
         """The share that is away. With chance 1 / slump_slots it is drawn anew, for all locations at once."""
-        doubt = self.doubt
         renew, depth = draws.uniforms(self.keys, slot, draws.SLUMP, 0, 2).T[:, :, np.newaxis]
         fresh = doubt.slump_depth * np.maximum(1 - depth / doubt.slumps, 0.0)
         self._slump = np.where((renew * doubt.slump_slots < 1) | (slot == 0), fresh, self._slump)
         return self._slump
 
     def _normals(self, slot: int, purpose: int, together: float) -> Floats:
+        from scipy.special import ndtri  # slow to import, and most markets are certain
+
         # Draw 0 is the common one. No draw may be 0, whose quantile is infinite.
         normals = ndtri(np.maximum(draws.uniforms(self.keys, slot, purpose, 0, self.market.locations + 1), 2.0**-54))
         return np.asarray(np.sqrt(together) * normals[:, :1] + np.sqrt(1 - together) * normals[:, 1:])

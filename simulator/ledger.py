@@ -8,13 +8,12 @@ import numpy as np
 from simulator.arrays import Bools, Floats, Ints
 from simulator.compiler import compiled
 from simulator.market import Market
-from simulator.market.terms import cell_cost, hired
 
 # The totals kept for each cell, over replications. Bids are summed as whole numbers of 2^-62 of the cell's scale, in
-# two halves: whole numbers add up alike in any order, and floats do not.
+# two halves: whole numbers add up alike in any order, and floats do not. PAID is the bid × hired / required.
 SUCCESSES, BID_HIGH, BID_LOW, PAID_HIGH, PAID_LOW = range(5)
 _HALF_BITS = 31
-_LOW_MASK = 2**_HALF_BITS - 1
+_HALF = 2.0**_HALF_BITS
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,41 +43,38 @@ def bid_units(market: Market) -> Floats:
 def cell_means(market: Market, totals: Ints, replications: int) -> tuple[Floats, Floats, Floats]:
     """The mean bid, share of successes and mean payment of each cell."""
     bid, paid = (
-        (totals[..., high] / replications * 2.0**_HALF_BITS + totals[..., low] / replications) / bid_units(market)
+        (totals[..., high] / replications * _HALF + totals[..., low] / replications) / bid_units(market)
         for high, low in ((BID_HIGH, BID_LOW), (PAID_HIGH, PAID_LOW))
     )
-    return bid, totals[..., SUCCESSES] / replications, cell_cost(market.required, paid)
+    return bid, totals[..., SUCCESSES] / replications, market.required * market.terms.price(paid)
 
 
 @compiled
-def add_to_totals(cell: Ints, units: float, required: int, bids: Floats, accepted: Ints) -> None:
-    """Add some replications of one cell to its five totals."""
-    successes = bid_high = bid_low = paid_high = paid_low = 0
-    for replication in range(bids.size):
-        whole = int(bids[replication] * units)
-        paid = whole if hired(accepted[replication], required) else 0
-        successes += 1 if accepted[replication] >= required else 0
-        bid_high += whole >> _HALF_BITS
-        bid_low += whole & _LOW_MASK
-        paid_high += paid >> _HALF_BITS
-        paid_low += paid & _LOW_MASK
-    cell[SUCCESSES] += successes
-    cell[BID_HIGH] += bid_high
-    cell[BID_LOW] += bid_low
-    cell[PAID_HIGH] += paid_high
-    cell[PAID_LOW] += paid_low
+def add_to_totals(totals: Ints, units: Floats, required: Ints, bids: Floats, accepted: Ints, hired: Ints) -> None:
+    """Add replications, given as [cells, replications], to the `totals` of those cells."""
+    for cell in range(required.size):
+        needed, unit, each = required[cell], units[cell], 1 / max(required[cell], 1)
+        successes = bid_high = bid_low = paid_high = paid_low = 0
+        for replication in range(bids.shape[1]):
+            bid, hires = bids[cell, replication] * unit, hired[cell, replication]
+            paid = bid if hires == needed and hires > 0 else bid * (hires * each)
+            successes += 1 if accepted[cell, replication] >= needed else 0
+            high = int(bid * (1 / _HALF))
+            bid_high += high
+            bid_low += int(bid - high * _HALF)
+            high = int(paid * (1 / _HALF))
+            paid_high += high
+            paid_low += int(paid - high * _HALF)
+        totals[cell, SUCCESSES] += successes
+        totals[cell, BID_HIGH] += bid_high
+        totals[cell, BID_LOW] += bid_low
+        totals[cell, PAID_HIGH] += paid_high
+        totals[cell, PAID_LOW] += paid_low
 
 
-@compiled
-def add_replication(totals: Ints, units: Floats, required: Ints, bids: Floats, accepted: Ints) -> None:
-    """Add one replication, given as [slots, locations], to the totals of all cells."""
-    for slot in range(bids.shape[0]):
-        for location in range(bids.shape[1]):
-            cell = slice(location, location + 1)
-            add_to_totals(
-                totals[slot, location],
-                units[slot, location],
-                required[slot, location],
-                bids[slot, cell],
-                accepted[slot, cell],
-            )
+def totals_of_one(market: Market, bids: Floats, accepted: Ints) -> Ints:
+    """The cells' totals of one replication, given as [slots, locations]."""
+    required, totals = market.required.flatten(), np.zeros((bids.size, 5), np.int64)
+    columns = (bids, accepted, market.terms.hires(accepted, market.required))
+    add_to_totals(totals, bid_units(market).ravel(), required, *(part.flatten()[:, np.newaxis] for part in columns))
+    return totals.reshape(*bids.shape, 5)

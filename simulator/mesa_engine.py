@@ -8,7 +8,7 @@ import numpy as np
 from simulator.bidding import Bidder
 from simulator.errors import PLUGIN_FAULTS, PluginError, RunError, describe_failure
 from simulator.fast.fast_engine import Observer
-from simulator.ledger import Ledger, add_replication, bid_units
+from simulator.ledger import Ledger, totals_of_one
 from simulator.market import Market
 from simulator.model import MarketModel
 
@@ -18,7 +18,6 @@ def run_mesa(
 ) -> Ledger:
     """Play replications `first` to `first + count`, counted from 0."""
     ledger = Ledger.blank(market, count)
-    units, required = bid_units(market), np.array(market.required, order="C")
     for offset in range(count):
         with naming_participant_errors(market):
             model = MarketModel(market, policy, seed, first + offset)
@@ -28,10 +27,10 @@ def run_mesa(
                 model.release()
         ledger.payment[offset] = model.owner.spent
         ledger.successes[offset] = model.owner.successes
-        add_replication(ledger.totals, units, required, model.bids, model.accepted)
+        ledger.totals[...] += totals_of_one(market, model.bids, model.accepted)
         if observer is not None:
-            for slot, chances in enumerate(market.curve.accept(model.bids)):
-                observer(slot, chances[:, np.newaxis], model.accepted[slot, :, np.newaxis])
+            for slot, bids in enumerate(model.bids):
+                observer(slot, model.conditions.chances(slot, bids[np.newaxis]).T, model.accepted[slot, :, np.newaxis])
     return ledger
 
 

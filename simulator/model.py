@@ -9,6 +9,7 @@ from simulator import draws
 from simulator.agents import Participant, TaskOwner
 from simulator.arrays import Keys
 from simulator.bidding import Bidder, fresh_copy
+from simulator.conditions import Conditions
 from simulator.market import Market
 
 _AGENT_COLUMNS = ("index", "location", "reachable", "accepted", "hired", "gone")
@@ -28,6 +29,7 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         super().__init__(rng=int(keys[0]))
         self.keys, self.market, self.crowd = keys, market, market.crowd
         self.slot = 0
+        self.conditions = Conditions(market, keys)
         self.bids = np.zeros(market.required.shape)
         self.accepted = np.zeros(market.required.shape, np.int64)
 
@@ -35,6 +37,7 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         self.draws = SlotDraws(keys, 0, market)
         self.lifelong_draws = self.draws.lifelong
         self.presence: list[float] = []
+        self.offers: list[float] = []
         self.chances: list[float] = []
         rows = self.crowd.destinations.tolist()
         self.destinations: list[list[float]] = rows if len(rows) > 1 else rows * market.locations
@@ -74,20 +77,29 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
                     raise ValueError(f"move() set location {participant.location}, which does not exist")
 
     def _appear(self) -> list[Participant]:
-        self.presence = self.crowd.presence[self.slot].tolist()
-        if self.skips_asking and min(self.presence) == 1:
+        self.presence = self.conditions.presence(self.slot).ravel().tolist()
+        if self.skips_asking and min(self.presence) == 1 and self.crowd.passing is None:
             for participant in self.participants:
                 participant.reachable, participant.accepted, participant.hired = True, False, False
             return self.participants
-        for participant in self.participants:
+        for participant, passes in zip(self.participants, self._passing(), strict=True):
             participant.accepted = participant.hired = False
-            participant.reachable = participant.back_at <= self.slot and not participant.gone and participant.appears()
+            available = passes and participant.back_at <= self.slot and not participant.gone
+            participant.reachable = available and participant.appears()
         return [participant for participant in self.participants if participant.reachable]
 
+    def _passing(self) -> list[bool]:
+        if self.crowd.passing is None:
+            return [True] * len(self.participants)
+        homes, ends = self.crowd.homes(), self.crowd.size.cumsum() - self.crowd.size + self.crowd.passing[self.slot]
+        return list((np.arange(homes.size) < ends[homes]).tolist())
+
     def _decide(self, reachable: list[Participant]) -> list[list[Participant]]:
-        bids = self.owner.bids
+        bids = self.offers = self.owner.bids
         self.bids[self.slot] = bids
-        self.chances = self.market.curve[self.slot].accept(self.bids[self.slot]).tolist()
+        self.chances = self.conditions.chances(self.slot, self.bids[self.slot]).ravel().tolist()
+        if self.market.terms.min_bid:  # a bid of 0 is then no offer
+            reachable = [participant for participant in reachable if bids[participant.location]]
         applicants: list[list[Participant]] = [[] for _ in bids]
         for participant in reachable:
             answer = participant.accepts(bids[participant.location])

@@ -1,50 +1,17 @@
-"""The compiled twin of the Mesa model: one slot for a block of replications."""
+"""One slot for a crowd without memory, person by person, in a block of replications."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints, Keys
+from simulator.arrays import Ints, Keys
 from simulator.compiler import compiled
 from simulator.draws import APPEAR, CERTAIN, FRESH, SHARED, SOURCE, bits, stream, threshold
 from simulator.fast.kernel_state import Block, Rules
-from simulator.fast.memory_kernel import play_with_memory
-from simulator.ledger import add_to_totals
-from simulator.market.terms import hired
 
 # With fewer replications than this, or more people, the vector units are better filled with people.
 _WIDE = 32
 _LARGE_CROWD = 1024
-
-
-@compiled
-def play_schedule(rules: Rules, block: Block, totals: Ints, first: int, bids: Floats, chances: Floats) -> None:
-    """Play the slots from `first` on at the same bids [slots, locations] in every replication."""
-    slot_bids = np.empty(block.spent.shape)
-    slot_chances = np.empty(block.spent.shape)
-    for offset in range(bids.shape[0]):
-        for location in range(bids.shape[1]):
-            bid, chance = bids[offset, location], chances[offset, location]
-            for replication in range(block.keys.size):
-                slot_bids[location, replication] = bid
-                slot_chances[location, replication] = chance
-        play_slot(rules, block, totals, first + offset, slot_bids, slot_chances)
-
-
-@compiled
-def play_slot(rules: Rules, block: Block, totals: Ints, slot: int, bids: Floats, chances: Floats) -> None:
-    if rules.tracks_people:
-        play_with_memory(rules, block, slot, chances)
-    else:
-        _count_acceptances(rules, block.keys, slot, chances, block.accepted)
-    for location in range(bids.shape[0]):
-        required = rules.required[slot, location]
-        bid, accepted = bids[location], block.accepted[location]
-        successes, spent = block.successes[location], block.spent[location]
-        for replication in range(bid.size):
-            successes[replication] += 1 if accepted[replication] >= required else 0
-            spent[replication] += hired(accepted[replication], required) * bid[replication]
-        add_to_totals(totals[slot, location], rules.units[slot, location], required, bid, accepted)
 
 
 class _Streams(NamedTuple):
@@ -57,37 +24,39 @@ class _Streams(NamedTuple):
 
 
 @compiled
-def _count_acceptances(rules: Rules, keys: Keys, slot: int, chances: Floats, accepted: Ints) -> None:
+def count_acceptances(rules: Rules, block: Block, slot: int) -> None:
     """Appear and decide, for a memoryless crowd. Who is hired makes no difference to it."""
-    width = keys.size
+    keys, width = block.keys, block.keys.size
     streams = _Streams(
         _streams(keys, slot, FRESH),
         _streams(keys, slot, APPEAR),
         _streams(keys, slot, SOURCE),
         _streams(keys, slot, SHARED),
     )
-    limit, herd = np.empty(width, np.int64), np.empty(width, np.int64)
+    limit, herd, presence = np.empty(width, np.int64), np.empty(width, np.int64), np.empty(width, np.int64)
     herding = threshold(rules.herding)
-    last = 0
+    next_first = 0
     for location in range(rules.size.size):
-        size = rules.size[location]
-        first, last = last, last + size
-        presence = threshold(rules.presence[slot, location])
-        count, chance = accepted[location], chances[location]
-        undecided = 0
+        size, first = rules.passing[slot, location], next_first
+        next_first += rules.size[location]
+        count, chance, present = block.accepted[location], block.chances[location], block.presence[location]
+        undecided = absences = 0
         for lane in range(width):
-            limit[lane] = threshold(chance[lane])
+            limit[lane], presence[lane] = threshold(chance[lane]), threshold(present[lane])
             herd[lane] = bits(streams.shared[lane], location) < limit[lane]
             undecided += (limit[lane] > 0) & (limit[lane] < CERTAIN)
+            absences += presence[lane] < CERTAIN
             count[lane] = 0
-        if presence == CERTAIN and (herding == CERTAIN or undecided == 0):
+        if absences == 0 and (herding == CERTAIN or undecided == 0):
             for lane in range(width):
                 count[lane] = size * herd[lane]
         elif width >= _WIDE and size < _LARGE_CROWD:
-            _count_across_lanes(streams, first, last, presence, herding, limit, herd, count)
+            _count_across_lanes(streams, first, first + size, absences > 0, presence, herding, limit, herd, count)
         else:
             for lane in range(width):
-                count[lane] = _count_one_lane(streams, lane, first, last, presence, herding, limit[lane], herd[lane])
+                count[lane] = _count_one_lane(
+                    streams, lane, first, first + size, presence[lane], herding, limit[lane], herd[lane]
+                )
 
 
 @compiled
@@ -107,7 +76,8 @@ def _count_across_lanes(
     streams: _Streams,
     first: int,
     last: int,
-    presence: np.int64,
+    some_absent: bool,
+    presence: Ints,
     herding: np.int64,
     limit: Ints,
     herd: Ints,
@@ -119,10 +89,11 @@ def _count_across_lanes(
             for lane in range(count.size):
                 own, common = np.int64(bits(fresh[lane], person) < limit[lane]), herd[lane]
                 willing = common if bits(source[lane], person) < herding else own
-                count[lane] += willing & (bits(appear[lane], person) < presence)
-        elif presence < CERTAIN:
+                count[lane] += willing & (bits(appear[lane], person) < presence[lane])
+        elif some_absent:
             for lane in range(count.size):
-                count[lane] += (bits(fresh[lane], person) < limit[lane]) & (bits(appear[lane], person) < presence)
+                willing = np.int64(bits(fresh[lane], person) < limit[lane])
+                count[lane] += willing & (bits(appear[lane], person) < presence[lane])
         else:
             for lane in range(count.size):
                 count[lane] += bits(fresh[lane], person) < limit[lane]

@@ -3,28 +3,55 @@
 from typing import NamedTuple
 
 from simulator.arrays import Floats, Int32s, Ints, Keys
+from simulator.compiler import compiled
+from simulator.market.terms import hired
 
 
 class Rules(NamedTuple):
     required: Ints  # [slots, locations]
-    units: Floats  # [slots, locations], see `ledger.bid_units`
-    presence: Floats  # [slots, locations]
+    passing: Ints  # [slots, locations]: only the first so many of a location's people are about
     size: Ints
     destinations: Floats
-    tracks_people: bool
     herding: float
     habit: float
     roaming: float
     dropout: float
     rest: int
+    pays_short: bool
+    markup: float  # what a bid of 1 costs the owner
 
 
 class Block(NamedTuple):
-    """The books are [locations, replications], so that the innermost loops run over neighbouring numbers."""
+    """Arrays are [locations, replications], so that the innermost loops run over neighbouring numbers."""
 
     keys: Keys  # [replications]
     successes: Ints
     spent: Floats
+    # Of the latest slot.
+    presence: Floats
+    bids: Floats
+    chances: Floats
     accepted: Ints
-    places: Int32s  # [replications, participants], for a crowd with memory
-    back_at: Int32s  # likewise: the first slot in which each can be reached again
+    hired: Ints
+    # [replications, participants], where people are followed one by one.
+    places: Int32s
+    back_at: Int32s  # the first slot in which each can be reached again
+
+
+@compiled
+def openings(rules: Rules, accepted: int, required: int) -> int:
+    """How many are hired and paid."""
+    return int(hired(accepted, required, rules.pays_short))
+
+
+@compiled
+def settle(rules: Rules, block: Block, slot: int) -> None:
+    """Hire, and keep the books."""
+    for location in range(rules.size.size):
+        required = rules.required[slot, location]
+        bids, accepted, hires = block.bids[location], block.accepted[location], block.hired[location]
+        successes, spent = block.successes[location], block.spent[location]
+        for lane in range(bids.size):
+            hires[lane] = openings(rules, accepted[lane], required)
+            successes[lane] += 1 if accepted[lane] >= required else 0
+            spent[lane] += hires[lane] * (bids[lane] * rules.markup)

@@ -24,8 +24,7 @@ from simulator.draws import (
     threshold,
     uniform,
 )
-from simulator.fast.kernel_state import Block, Rules
-from simulator.market import terms
+from simulator.fast.kernel_state import Block, Rules, openings
 
 People = NDArray[np.uint32]  # unsigned, which spares each look-up the test for a negative index
 _NEVER = 2**31 - 1
@@ -34,30 +33,33 @@ _FEW_LOCATIONS = 16
 
 
 @compiled
-def play_with_memory(rules: Rules, block: Block, slot: int, chances: Floats) -> None:
+def play_with_memory(rules: Rules, block: Block, slot: int) -> None:
     """Move, appear, decide, hire and remember. `block.accepted` receives the number who accept."""
     locations, participants = rules.size.size, block.places.shape[1]
     flags, listed = np.empty(participants, np.int32), np.empty(participants + 1, np.uint32)
     seen, drawn = np.empty(participants, np.int64), np.empty(participants, np.int64)
     limit, herd = np.empty(locations, np.int64), np.empty(locations, np.int64)
-    count, openings = np.empty(locations, np.int64), np.empty(locations, np.int64)
+    count, vacancies = np.empty(locations, np.int64), np.empty(locations, np.int64)
     presence = np.empty(locations, np.int64)
-    for location in range(locations):
-        presence[location] = threshold(rules.presence[slot, location])
-    required, most_present = rules.required[slot], presence.max()
     for lane in range(block.keys.size):
         key, places, back_at = block.keys[lane], block.places[lane], block.back_at[lane]
         if slot > 0 and rules.roaming > 0:
             _move(key, slot, rules.roaming, rules.destinations, places, flags, listed)
-        most_willing = np.int64(0)
+        most_willing = most_present = np.int64(0)
         for location in range(locations):
-            limit[location] = threshold(chances[location, lane])
+            limit[location] = threshold(block.chances[location, lane])
+            presence[location] = threshold(block.presence[location, lane])
             herd[location] = int(bits(stream(key, slot, SHARED), location) < limit[location])
-            most_willing = max(most_willing, limit[location])
+            most_willing, most_present = max(most_willing, limit[location]), max(most_present, presence[location])
             count[location] = 0
         _draw(key, slot, rules.herding, rules.habit, seen, drawn)
         for person in range(participants):
             flags[person] = (back_at[person] <= slot) & (seen[person] < most_present) & (drawn[person] < most_willing)
+        first = 0
+        for home in range(locations):
+            for person in range(first + rules.passing[slot, home], first + rules.size[home]):
+                flags[person] = 0
+            first += rules.size[home]
         acceptors = 0
         for index in range(_list_flagged(flags, listed)):
             candidate = listed[index]
@@ -69,9 +71,9 @@ def play_with_memory(rules: Rules, block: Block, slot: int, chances: Floats) -> 
             count[place] += accepts
         for location in range(locations):
             block.accepted[location, lane] = count[location]
-            openings[location] = terms.hired(count[location], required[location])
+            vacancies[location] = openings(rules, count[location], rules.required[slot, location])
         if rules.rest > 0 or rules.dropout > 0:
-            _hire(key, slot, rules.rest, rules.dropout, places, back_at, listed[:acceptors], count, openings)
+            _hire(key, slot, rules.rest, rules.dropout, places, back_at, listed[:acceptors], count, vacancies)
 
 
 @compiled
@@ -130,15 +132,15 @@ def _hire(
     back_at: Int32s,
     acceptors: People,
     waiting: Ints,
-    openings: Ints,
+    vacancies: Ints,
 ) -> None:
-    """Hire and remember. Each acceptor in turn is hired with chance openings / waiting: a uniform sample."""
+    """Hire and remember. Each acceptor in turn is hired with chance vacancies / waiting: a uniform sample."""
     hire, leave, leaves = stream(key, slot, HIRE), stream(key, slot, DROPOUT), threshold(dropout)
     rested = min(slot + 1 + rest, _NEVER)
     for index in range(acceptors.size):
         person = acceptors[index]
         place = np.uint32(places[person])
-        hired = int(uniform(hire, person) * waiting[place] < openings[place])
+        hired = int(uniform(hire, person) * waiting[place] < vacancies[place])
         waiting[place] -= 1
-        openings[place] -= hired
+        vacancies[place] -= hired
         back_at[person] = hired * rested + (1 - hired) * int(bits(leave, person) < leaves) * _NEVER

@@ -34,6 +34,13 @@ class Terms:
         """What the owner pays for one person."""
         return bid * (1 + self.fee) if self.fee else bid
 
+    def hires(self, accepted: Any, required: Any) -> Any:
+        return hired(accepted, required, self.pays_short)
+
+    def payment(self, accepted: Any, required: Any, bid: Any) -> Any:
+        """What a cell costs the owner."""
+        return self.hires(accepted, required) * self.price(bid)
+
     def seen(self, accepted: Ints, required: Ints) -> Ints:
         """How many the owner knows to have accepted."""
         return np.minimum(accepted, required) if self.sees == "hired" else accepted

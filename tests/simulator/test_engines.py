@@ -19,7 +19,7 @@ class Watchful(Policy):
     """Reads all of the view, and keeps state of its own."""
 
     def bids(self, view):
-        self.mood = getattr(self, "mood", 0) + view.accepted + view.uniform() - view.uniform()
+        self.mood = getattr(self, "mood", 0) + view.accepted + view.bids + view.uniform() - view.uniform()
         return self.market.max_bid[view.slot] * ((0.1 * self.mood + view.spent + 0.3 * view.successes) % 1)
 
 

@@ -1,0 +1,61 @@
+"""Replications side by side, played one slot at a time. The compiled engines and the environment stand on this."""
+
+import numpy as np
+
+from simulator.arrays import Floats, Keys
+from simulator.bidding import View
+from simulator.conditions import Conditions
+from simulator.fast.kernel import count_acceptances
+from simulator.fast.kernel_state import Block, Rules, settle
+from simulator.fast.memory_kernel import play_with_memory
+from simulator.market import Market
+
+
+class Campaigns:
+    def __init__(self, market: Market, keys: Keys) -> None:
+        self.market, self.slot = market, 0
+        self.rules, self.block = _rules(market), _block(market, keys, market.crowd.tracks_people)
+        self._conditions = Conditions(market, keys)
+        self._decide = play_with_memory if market.crowd.tracks_people else count_acceptances
+
+    def view(self) -> View:
+        block = self.block
+        seen = self.market.terms.seen(block.accepted.copy().T, self.rules.required[self.slot - 1])
+        return View(self.slot, block.successes.copy().T, block.spent.copy().T, seen, block.keys, block.bids.copy().T)
+
+    def play(self, bids: Floats) -> None:
+        """One slot, at allowed bids that broadcast to [replications, locations]."""
+        block, slot = self.block, self.slot
+        block.bids.T[...] = bids
+        block.chances.T[...] = self._conditions.chances(slot, bids)
+        block.presence.T[...] = self._conditions.presence(slot)
+        self._decide(self.rules, block, slot)
+        settle(self.rules, block, slot)
+        self.slot += 1
+
+
+def _rules(market: Market) -> Rules:
+    """Plain copies with one layout, since each other layout would be compiled anew."""
+    crowd = market.crowd
+    passing = np.broadcast_to(crowd.size if crowd.passing is None else crowd.passing, market.required.shape)
+    return Rules(
+        required=np.array(market.required, np.int64, order="C"),
+        passing=np.array(passing, np.int64, order="C"),
+        size=np.array(crowd.size, np.int64),
+        destinations=np.array(crowd.destinations, order="C"),
+        herding=float(crowd.herding),
+        habit=float(crowd.habit),
+        roaming=float(crowd.roaming),
+        dropout=float(crowd.dropout),
+        rest=int(crowd.rest),
+        pays_short=market.terms.pays_short,
+        markup=float(market.terms.price(1.0)),
+    )
+
+
+def _block(market: Market, keys: Keys, follows_people: bool) -> Block:
+    successes, accepted, hired = np.zeros((3, market.locations, keys.size), np.int64)
+    spent, presence, bids, chances = np.zeros((4, market.locations, keys.size))
+    homes = market.crowd.homes() if follows_people else np.empty(0)
+    places = np.tile(homes.astype(np.int32), (keys.size, 1))
+    return Block(keys, successes, spent, presence, bids, chances, accepted, hired, places, np.zeros_like(places))
