@@ -1,110 +1,40 @@
 """`crowdbid fit-crowd`"""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from analysis.commands.flags import FILE, Decimal, Encoding, Out, Overwrite, Sheet, app, option
+from analysis.commands.crowd_flags import with_crowd_flags
+from analysis.commands.flags import Out, Overwrite, app
 from analysis.commands.terminal import aligned, print_fit
 
 if TYPE_CHECKING:
-    from scenarios.fitting.request import CrowdFit
+    from scenarios.fitting.request import CrowdFit, CrowdRequest
+    from scenarios.reading import ReadOptions
 
 _MOST_PLACES_SHOWN = 25
 
 
-class Gaps(StrEnum):
-    stop = "stop"
-    fill = "fill"
-    zero = "zero"
-    drop = "drop"
-
-
-class Repeats(StrEnum):
-    stop = "stop"
-    mean = "mean"
-    sum = "sum"
-    first = "first"
-
-
-_COLUMNS, _CAMPAIGN, _PEOPLE = "Columns (found by name if not given)", "Slots and places", "People"
-
-
-def _column(text: str, *flags: str) -> Any:
-    return option(_COLUMNS, "COLUMN", text, *flags)
-
-
 @app.command()
+@with_crowd_flags()
 def fit_crowd(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="Counts, traces or trips, as CSV or .xlsx.")],
     out: Out,
-    first: Annotated[str | None, option(_CAMPAIGN, "DATE", "The first day, as 2024-03-04.", "--from")] = None,
-    last: Annotated[str | None, option(_CAMPAIGN, "DATE", "The last day, included.", "--to")] = None,
-    hours: Annotated[str | None, option(_CAMPAIGN, "START-END", "8-18 is 08:00 up to 18:00, each day.")] = None,
-    days: Annotated[str | None, option(_CAMPAIGN, "DAYS", "Days of the week, as mon-fri or sat,sun.", "--days")] = None,
-    slot: Annotated[str | None, option(_CAMPAIGN, "LENGTH", "A slot's length: 30min, 1h (default), 2h, 1d.")] = None,
-    places: Annotated[
-        list[str] | None, option(_CAMPAIGN, "NAMES", "Keep these places: repeat the flag, or use commas.")
-    ] = None,
-    top: Annotated[int | None, option(_CAMPAIGN, "N", "Keep the N busiest places.")] = None,
-    grid: Annotated[
-        float | None, option(_CAMPAIGN, "METRES", "For coordinates, a square's side (default 500).")
-    ] = None,
-    timezone: Annotated[str | None, option(_CAMPAIGN, "ZONE", "Turn UTC into local time, as Europe/Paris.")] = None,
-    share: Annotated[float, option(_PEOPLE, "P", "The share of passers-by who have the app, as 0.02.")] = 1.0,
-    size_factor: Annotated[
-        float | None, option(_PEOPLE, "X", "size as a multiple of a place's peak (default 10), or of those traced.")
-    ] = None,
-    gaps: Annotated[Gaps, option(_PEOPLE, None, "What to do where a count is missing.")] = Gaps.stop,
-    repeats: Annotated[Repeats, option(_PEOPLE, None, "What to do where a count is given twice.")] = Repeats.stop,
-    time: Annotated[str | None, _column("A timestamp, or the hour beside --date. For trips, the start.")] = None,
-    date: Annotated[str | None, _column("The date, if it has a column of its own.")] = None,
-    place: Annotated[str | None, _column("The place, in long counts or traces. For trips, the start.")] = None,
-    count: Annotated[str | None, _column("The number of passers-by, in long counts.")] = None,
-    who: Annotated[str | None, _column("Who was seen. It makes the file a file of traces.")] = None,
-    lat: Annotated[str | None, _column("The latitude, in traces.")] = None,
-    lon: Annotated[str | None, _column("The longitude, in traces.")] = None,
-    x: Annotated[str | None, _column("A plane coordinate, in the unit of --grid.", "--x")] = None,
-    y: Annotated[str | None, _column("The other plane coordinate.", "--y")] = None,
-    end_time: Annotated[str | None, _column("When a trip ends.")] = None,
-    end_date: Annotated[str | None, _column("The date of a trip's end, if it has a column of its own.")] = None,
-    end_place: Annotated[str | None, _column("Where a trip ends.")] = None,
-    end_lat: Annotated[str | None, _column("The latitude where a trip ends.")] = None,
-    end_lon: Annotated[str | None, _column("The longitude where a trip ends.")] = None,
-    ignore: Annotated[list[str] | None, _column("A column to leave out. Repeat the flag for more.")] = None,
-    date_order: Annotated[str | None, option(FILE, "ORDER", "dmy, mdy or ymd, if the dates leave it open.")] = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    sheet: Sheet = None,
     overwrite: Overwrite = False,
+    *,
+    request: "CrowdRequest",
+    options: "ReadOptions",
 ) -> None:
     """Fit a crowd to footfall counts or to traces. It writes crowd.toml with its tables."""
     from analysis.studies.calibrate import calibrate_crowd
-    from scenarios.fitting.places import PlaceChoice
-    from scenarios.fitting.request import CrowdRequest
-    from scenarios.fitting.window import Window, parse_zone
-    from scenarios.reading import ReadOptions
 
-    options = ReadOptions(decimal, encoding, sheet, date_order, from_command_line=True)
-    columns = {"date": date, "time": time, "who": who, "place": place, "count": count}
-    columns |= {"lat": lat, "lon": lon, "x": x, "y": y, "end-lat": end_lat, "end-lon": end_lon}
-    columns |= {"end-date": end_date, "end-time": end_time, "end-place": end_place}
-    request = CrowdRequest(
-        columns={role: name for role, name in columns.items() if name is not None},
-        ignore=tuple(ignore or ()),
-        window=Window.parse(first, last, hours, days, slot, date_order),
-        places=PlaceChoice(tuple(places or ()), top),
-        zone=None if timezone is None else parse_zone(timezone),
-        grid=grid,
-        share=share,
-        size_factor=size_factor,
-        gaps=gaps.value,
-        repeats=repeats.value,
-    )
     fit, files = calibrate_crowd(file, out, request, options, overwrite)
-    print_fit(_summary(fit, share), fit.warnings, out, files)
+    warnings = fit.warnings
+    if request.history is None:
+        advice = "To plan for days to come, forecast them from counts with --history 8."
+        warnings = [*warnings, f"A plan on this crowd holds for those very days only, taken as certain. {advice}"]
+    print_fit(_summary(fit, request.share), warnings, out, files)
 
 
 def _summary(fit: "CrowdFit", share: float) -> list[str]:
@@ -115,7 +45,7 @@ def _summary(fit: "CrowdFit", share: float) -> list[str]:
         *fit.notes,
         f"{len(slots):,} slots × {len(fit.places):,} places, in slots of {duration_of(slots.length)} from "
         f"{slots.label(slots.starts[0])} to {slots.label(slots.starts[-1] + slots.length)}.",
-        f"{totals.sum():,.0f} passers-by in all, "
+        f"{totals.sum():,.0f} passers-by {'expected ' if fit.uncertainty else ''}in all, "
         + (
             "every one taken to have the app (see --share)."
             if share == 1
@@ -126,9 +56,15 @@ def _summary(fit: "CrowdFit", share: float) -> list[str]:
         lines.append(f"roaming is {fit.roaming:.4g}, the chance of leaving the place that people leave soonest.")
     shown = sorted((-totals).argsort(kind="stable")[:_MOST_PLACES_SHOWN])
     rows = [["place", "passers-by", "first slot", "size", "fewest reachable", "most reachable"]]
+    by_place = {key: value for key, value in fit.uncertainty.items() if isinstance(value, list)}
+    if fit.uncertainty:
+        shared = (f"{key} {value:.3g}" for key, value in fit.uncertainty.items() if key not in by_place)
+        lines.append(f"[uncertainty], from the forecast's errors in those weeks: {', '.join(shared)}.")
+        rows[0][2:] = ["size", "fewest", "most reachable", *by_place]
     for place in shown:
         seen = fit.seen[:, place]
-        whole = (f"{value:,.0f}" for value in (totals[place], seen[0], fit.size[place]))
-        rows.append([fit.places[place], *whole, f"{seen.min() * share:,.1f}", f"{seen.max() * share:,.1f}"])
+        whole = (f"{value:,.0f}" for value in (totals[place], *seen[: not fit.uncertainty], fit.size[place]))
+        reachable = (f"{value * share:,.1f}" for value in (seen.min(), seen.max()))
+        rows.append([fit.places[place], *whole, *reachable, *(f"{each[place]:.2f}" for each in by_place.values())])
     hidden = len(fit.places) - len(shown)
     return [*lines, "", *aligned(rows), *([f"and {hidden:,} quieter places"] if hidden else [])]

@@ -3,12 +3,15 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import tomli_w
 
-from scenarios.fitting.counts import fit_counts
+from scenarios.fitting.counts import read_counts
+from scenarios.fitting.history import busiest_before, forecast_crowd, too_short
+from scenarios.fitting.observed import fit_observed
 from scenarios.fitting.output import csv_bytes
 from scenarios.fitting.request import CrowdFit, CrowdRequest
-from scenarios.fitting.roles import HEADER_HINTS, find_layout
+from scenarios.fitting.roles import HEADER_HINTS, Layout, find_layout, moment_columns
 from scenarios.fitting.traces import fit_traces
 from scenarios.fitting.window import WEEKDAYS, Slots, clock_of, date_of
 from scenarios.limits import MOST_PARTICIPANTS
@@ -16,22 +19,58 @@ from scenarios.reading.decoding import read_bytes
 from scenarios.reading.names import listed, quoted
 from scenarios.reading.options import ReadOptions
 from scenarios.reading.spreadsheet_text import guard_text
-from scenarios.reading.table import read_table
+from scenarios.reading.table import Table, read_table
+from scenarios.reading.times import DAY, read_moments
 from simulator.errors import InputError
 
 
 def fit_crowd(path: Path, request: CrowdRequest, options: ReadOptions) -> CrowdFit:
-    table = read_table(read_bytes(path), str(path), options, [*HEADER_HINTS, *request.columns.values()])
-    layout = find_layout(table, request)
-    fit = (fit_traces if "who" in layout.roles else fit_counts)(table, layout, request)
+    table = read_crowd_table(read_bytes(path), path, request, options)
+    table, layout = rows_before(table, request) if request.history else (table, find_layout(table, request))
+    notes, warnings = [*table.notes, *layout.describe(table)], []
+    if "who" in layout.roles:
+        fit = fit_traces(table, layout, request)
+    else:
+        counts = read_counts(table, layout, request, notes)
+        warnings += counts.moments.warnings
+        if request.history and request.window.first_day is not None:
+            fit = forecast_crowd(busiest_before(counts, request.window.first_day, request), request)
+        else:
+            fit = fit_observed(counts, request)
+    check_size(fit)
+    warnings += fit.warnings
+    if deserted := [name for name, peak in zip(fit.places, fit.seen.max(axis=0), strict=True) if not peak]:
+        warnings.append(f"Nobody is ever reachable at {listed(deserted)}. Is the sensor off?")
+    return replace(fit, notes=notes + fit.notes, warnings=warnings)
+
+
+def read_crowd_table(data: bytes, path: Path, request: CrowdRequest, options: ReadOptions) -> Table:
+    return read_table(data, str(path), options, [*HEADER_HINTS, *request.columns.values()])
+
+
+def rows_before(table: Table, request: CrowdRequest) -> tuple[Table, Layout]:
+    """The rows before --from and their layout. Cut off first, later counts cannot sway even a guess about a column."""
+    moments = read_moments(table, [moment_columns(table, request)], request.zone)
+    if not moments.has_dates:
+        raise InputError(f"{table.source} has no dates, so --history does not apply. Name them with --date.")
+    if (day := request.window.first_day) is None:
+        last = date_of(moments.seconds[0].max())
+        raise InputError(f"--history needs --from, the first day to forecast. {table.source} ends on {last}.")
+    past = table.with_rows(np.flatnonzero(moments.seconds[0] < day * DAY).tolist())
+    if not len(past):
+        raise too_short(table.source, day, 0)
+    layout = find_layout(past, request)
+    if "who" in layout.roles:
+        raise InputError(f"--history takes counts, and {table.source} holds traces. Name the counts with --count.")
+    return past, layout
+
+
+def check_size(fit: CrowdFit) -> None:
     if (total := fit.size.sum(dtype=float)) > MOST_PARTICIPANTS:
         raise InputError(
             f"That makes a crowd of {total:,.0f} people, and a scenario takes {MOST_PARTICIPANTS:,}. "
             "Give the share who have the app with --share, or choose a shorter --slot or fewer --places."
         )
-    deserted = [name for name, peak in zip(fit.places, fit.seen.max(axis=0), strict=True) if not peak]
-    warnings = [f"Nobody is ever reachable at {listed(deserted)}. Is the sensor off?"] if deserted else []
-    return replace(fit, notes=[*table.notes, *layout.describe(table), *fit.notes], warnings=fit.warnings + warnings)
 
 
 def crowd_files(fit: CrowdFit, source: Path, share: float) -> dict[str, bytes]:
@@ -49,6 +88,8 @@ def crowd_files(fit: CrowdFit, source: Path, share: float) -> dict[str, bytes]:
         "# slots.csv gives the date and the hours of each slot.\n"
     )
     sections = {"campaign": {"slots": len(fit.slots), "locations": fit.places}, "crowd": crowd}
+    if fit.uncertainty:
+        sections["uncertainty"] = fit.uncertainty
     return files | {"crowd.toml": (comment + tomli_w.dumps(sections)).encode()}
 
 

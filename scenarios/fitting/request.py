@@ -2,14 +2,22 @@
 
 import datetime
 import math
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
 
 from scenarios.fitting.places import PlaceChoice
-from scenarios.fitting.window import Slots, Window
+from scenarios.fitting.window import Slots, Window, date_of, time_of
 from simulator.arrays import Floats, Ints
 from simulator.errors import InputError
 
+if TYPE_CHECKING:
+    from simulator.market import Calendar
+
+# Passers-by are a few out of many. With a size equal to the peak, the busiest slot would look certain.
+DEFAULT_SIZE_FACTOR = 10.0
+LEAST_WEEKS = 3
 Gaps = Literal["stop", "fill", "zero", "drop"]
 Repeats = Literal["stop", "mean", "sum", "first"]
 
@@ -26,6 +34,7 @@ class CrowdRequest:
     size_factor: float | None = None
     gaps: Gaps = "stop"
     repeats: Repeats = "stop"
+    history: int | None = None  # weeks
 
     def __post_init__(self) -> None:
         if not 0 < self.share <= 1:
@@ -36,6 +45,11 @@ class CrowdRequest:
             raise InputError(f"--grid is {self.grid:g}, and must be a length above 0.")
         if self.places.busiest is not None and self.places.busiest < 1:
             raise InputError(f"--top is {self.places.busiest}, and must be 1 or more.")
+        if self.history is not None and self.history < LEAST_WEEKS:
+            raise InputError(
+                f"--history is {self.history}, which is too short to tell how far a forecast errs. "
+                f"It takes {LEAST_WEEKS} weeks at the very least, and 8 are better."
+            )
 
 
 @dataclass(frozen=True)
@@ -49,3 +63,34 @@ class CrowdFit:
     warnings: list[str]
     roaming: float = 0.0
     moves: Floats | None = None
+    uncertainty: dict[str, Any] = field(default_factory=dict)  # a forecast's section of that name
+
+    @property
+    def calendar(self) -> "Calendar":
+        from simulator.market import Calendar  # imports Numba
+
+        starts = self.slots.starts.tolist()
+        return Calendar(
+            tuple(date_of(start) if self.slots.has_dates else None for start in starts),
+            tuple(map(time_of, starts)),
+            tuple(time_of(start + self.slots.length) for start in starts),
+        )
+
+    def at(self, places: list[int]) -> "CrowdFit":
+        """Some places of a crowd that does not roam."""
+        return replace(
+            self,
+            places=[self.places[place] for place in places],
+            seen=self.seen[:, places],
+            size=self.size[places],
+            presence=self.presence[:, places],
+            uncertainty={
+                key: [value[place] for place in places] if isinstance(value, list) else value
+                for key, value in self.uncertainty.items()
+            },
+        )
+
+
+def size_and_presence(reachable: Floats, factor: float) -> tuple[Ints, Floats]:
+    size = np.maximum(np.ceil(np.round(factor * reachable.max(axis=0), 6)), 1).astype(np.int64)
+    return size, np.minimum(reachable / size, 1)

@@ -153,6 +153,10 @@ def find_layout(table: Table, request: CrowdRequest) -> Layout:
     return layout
 
 
+def moment_columns(table: Table, request: CrowdRequest) -> list[int]:
+    return _moment_columns(_Finder(table, request.columns, request.ignore))
+
+
 def _moment_columns(finder: _Finder) -> list[int]:
     times = finder.called(_ROLE_NAMES["time"])
     # Beside a full timestamp, a column of hours is derived from it.

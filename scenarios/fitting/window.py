@@ -15,6 +15,7 @@ from scenarios.reading.times import DAY, EPOCH, HOUR, MINUTE, Moments, read_cloc
 from simulator.arrays import Bools, Ints
 from simulator.errors import InputError
 
+WEEK = 7 * DAY
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _UNITS = {"": MINUTE} | {
     word: seconds
@@ -83,8 +84,12 @@ def date_of(seconds: int) -> datetime.date:
     return EPOCH + datetime.timedelta(days=int(seconds // DAY))
 
 
+def time_of(seconds: int) -> datetime.time:
+    return datetime.time(seconds % DAY // HOUR, seconds % HOUR // MINUTE)
+
+
 def clock_of(seconds: int) -> str:
-    return f"{seconds % DAY // HOUR:02}:{seconds % HOUR // MINUTE:02}"
+    return f"{time_of(seconds):%H:%M}"
 
 
 def weekday_of(seconds: Ints) -> Ints:
@@ -97,8 +102,10 @@ def duration_of(seconds: int) -> str:
     return f"{seconds // unit}{name}"
 
 
-def cut_slots(window: Window, moments: Moments, seconds: Ints, source: str, hours: tuple[int, int], slot: int) -> Slots:
-    """The campaign's slots. `hours` and `slot` stand in where the window names none."""
+def cut_slots(
+    window: Window, moments: Moments, seconds: Ints, source: str, hours: tuple[int, int], slot: int, ahead: bool = False
+) -> Slots:
+    """The campaign's slots. `hours` and `slot` stand in where the window names none; a forecast looks `ahead`."""
     if not moments.has_dates and (window.first_day, window.last_day, window.weekdays) != (None, None, None):
         raise InputError(f"{source} has no dates, so --from, --to and --days do not apply. Name them with --date.")
     if not moments.has_clock and (window.hours or window.slot not in (None, DAY)):
@@ -114,8 +121,9 @@ def cut_slots(window: Window, moments: Moments, seconds: Ints, source: str, hour
     earliest, latest = int(seconds.min()), int(seconds.max())
     covered = f"{source} runs from {date_of(earliest)} to {date_of(latest)}"
     for flag, day in (("--from", window.first_day), ("--to", window.last_day)):
-        if day is not None and not earliest // DAY <= day <= latest // DAY:
-            raise InputError(f"{flag} {date_of(day * DAY)} is outside the data: {covered}.")
+        if day is not None and not ahead and not earliest // DAY <= day <= latest // DAY:
+            advice = " To forecast days to come from counts, add --history 8." if day > latest // DAY else ""
+            raise InputError(f"{flag} {date_of(day * DAY)} is outside the data: {covered}.{advice}")
     first = earliest // DAY if window.first_day is None else window.first_day
     last = latest // DAY if window.last_day is None else window.last_day
     days = np.arange(first, last + 1) * DAY

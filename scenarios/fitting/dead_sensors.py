@@ -1,0 +1,49 @@
+"""Tells a sensor that was off from a place that was quiet."""
+
+import numpy as np
+import pandas as pd
+
+from scenarios.fitting.counts import Tally
+from scenarios.fitting.window import WEEK, Slots
+from scenarios.reading.names import quoted
+from scenarios.reading.times import DAY, HOUR
+from simulator.arrays import Bools, Floats
+
+_TRICKLE = 0.02  # of the usual count: a holiday or a storm leaves far more than this
+_BUSY_PER_HOUR = 3
+_LEAST_MISSED = 30  # people
+
+
+def dead_steps(people: Floats, steps: Slots) -> Bools:
+    """[steps, places]: runs of next to nobody, over three hours that are usually busy or over all of a shorter day."""
+    usual = _usual(people, steps)
+    silent = people <= _TRICKLE * usual
+    busy = silent & (usual >= _BUSY_PER_HOUR * min(steps.length / HOUR, 10))
+    long_enough = min(3 * HOUR / steps.length, len(np.unique(steps.starts % DAY)))
+    dead = np.zeros_like(silent)
+    for place in np.flatnonzero(busy.any(axis=0)):
+        run = np.cumsum(~silent[:, place] & ~np.isnan(people[:, place]))
+        length = np.bincount(run, busy[:, place])
+        missed = np.bincount(run, np.where(silent[:, place], usual[:, place], 0))
+        dead[:, place] = silent[:, place] & ((length >= long_enough) & (missed >= _LEAST_MISSED))[run]
+    return dead
+
+
+def describe_dead(dead: Bools, tally: Tally) -> str:
+    places, spans = np.flatnonzero(dead.any(axis=0)), []
+    for place in places[:4]:
+        starts = tally.steps.starts[dead[:, place]]
+        first, last = tally.steps.label(starts[0]), tally.steps.label(starts[-1] + tally.steps.length)
+        spans.append(f"{quoted(tally.names[place])} in {len(starts):,} counts between {first} and {last}")
+    return "; ".join(spans) + (f"; and {len(places) - 4:,} more places" if len(places) > 4 else "")
+
+
+def _usual(people: Floats, steps: Slots) -> Floats:
+    """The median at that time of the week, or else of the day. Silent weeks are left out, however many they are."""
+    counts, week = pd.DataFrame(people), (steps.starts - steps.starts[0]) // WEEK
+    levels = counts.groupby(week).mean()
+    alive = levels > _TRICKLE * levels.quantile(0.8, interpolation="lower")
+    counts = counts.where(alive.loc[week].to_numpy())
+    weekly, daily = (counts.groupby(steps.starts % period) for period in (WEEK, DAY))
+    usual = weekly.transform("median").where(weekly.transform("count") > 1, daily.transform("median"))
+    return np.asarray(usual.fillna(0.0))

@@ -1,0 +1,155 @@
+"""A crowd for days to come, from the counts of the weeks before them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scenarios.fitting.counts import Counts, Tally
+from scenarios.fitting.dead_sensors import dead_steps, describe_dead
+from scenarios.fitting.places import check_extent
+from scenarios.fitting.request import DEFAULT_SIZE_FACTOR, LEAST_WEEKS, CrowdFit, CrowdRequest, size_and_presence
+from scenarios.fitting.window import WEEK, Slots, date_of
+from scenarios.reading.names import listed
+from scenarios.reading.times import DAY
+from simulator.arrays import Bools, Floats, Ints
+from simulator.errors import InputError
+
+_FEW_REPEATS = 0.05  # of all counts: a clock that went back, not a row for each direction
+
+
+@dataclass(frozen=True)
+class Record:
+    """Whole weeks of counts, and what is wrong with them. The masks are [steps, places]."""
+
+    tally: Tally
+    people: Floats  # [weeks, slots of a week, places]; NaN wherever a mask is set
+    missing: Bools
+    repeated: Bools
+    dead: Bools
+
+    @classmethod
+    def of(cls, counts: Counts, last_week: Slots, weeks: int, request: CrowdRequest) -> "Record":
+        tally = counts.tally(weeks_up_to(last_week, weeks), request.repeats)
+        people, starts = tally.people, tally.steps.starts
+        if request.gaps == "zero":
+            in_file = (starts >= counts.seconds.min() // DAY * DAY) & (starts // DAY <= counts.seconds.max() // DAY)
+            people = np.where(in_file[:, None], np.nan_to_num(people), np.nan)
+        repeated = tally.repeated & (request.repeats == "stop")
+        if repeated.sum() > _FEW_REPEATS * np.isfinite(tally.people).sum():
+            raise InputError(
+                f"{counts.source} has {tally.describe_repeats()}. Say which to take with --repeats mean, sum or first."
+            )
+        dead = dead_steps(people, tally.steps)
+        sound = np.where(repeated | dead, np.nan, people).reshape(weeks, len(last_week), -1, len(counts.names))
+        return cls(tally, sound.sum(axis=2), np.isnan(people), repeated, dead)
+
+    def warnings(self, request: CrowdRequest) -> list[str]:
+        tally, found = self.tally, []
+        if (missing := np.isnan(tally.people)).any():
+            action = "Read as zero" if request.gaps == "zero" else "Left out; if nobody came then, say --gaps zero"
+            found.append(f"The history has gaps {tally.describe(missing)}. {action}.")
+        if tally.repeated.any():
+            action = "Left out" if request.repeats == "stop" else f"Took the {request.repeats}"
+            found.append(f"The history has {tally.describe_repeats()}. {action}.")
+        if self.dead.any():
+            found.append(f"A sensor seems to have been dead: {describe_dead(self.dead, tally)}. Left out.")
+        return found
+
+
+def weeks_up_to(last_week: Slots, weeks: int) -> Slots:
+    return replace(last_week, starts=(np.arange(1 - weeks, 1)[:, None] * WEEK + last_week.starts).ravel())
+
+
+def history_before(counts: Counts, day: int, request: CrowdRequest) -> tuple[Counts, Slots, int]:
+    """The counts before a day, the slots of their last seven days, and how many weeks of them to use."""
+    past = counts.where(counts.seconds < day * DAY)
+    first, last = (int(past.seconds.min()) // DAY, int(past.seconds.max()) // DAY) if len(past.seconds) else (day, day)
+    weeks = min(request.history or 0, (last - first) // 7 + 1)
+    if weeks < LEAST_WEEKS:
+        raise too_short(counts.source, day, last - first + bool(len(past.seconds)))
+    return past, past.slots(replace(request.window, first_day=last - 6, last_day=last), [], ahead=True), weeks
+
+
+def too_short(source: str, day: int, days: int) -> InputError:
+    return InputError(
+        f"{source} has {days} days of counts before {date_of(day * DAY)}. That history is too short to tell how far "
+        f"a forecast errs: it takes {LEAST_WEEKS} weeks at the very least, and 8 are better. Choose a later --from."
+    )
+
+
+def busiest_before(counts: Counts, day: int, request: CrowdRequest) -> Counts:
+    if not request.places.busiest:
+        return counts
+    past, last_week, weeks = history_before(counts, day, request)
+    return counts.at(request.places.busiest_of(past.totals(weeks_up_to(last_week, weeks))).tolist())
+
+
+def forecast_crowd(counts: Counts, request: CrowdRequest) -> CrowdFit:
+    """It leaves out the places that have too little history."""
+    from scenarios.fitting.forecast import forecast
+
+    window, notes = request.window, list[str]()
+    assert window.first_day is not None
+    past, last_week, weeks = history_before(counts, window.first_day, request)
+    last_day = window.first_day + 6 if window.last_day is None else window.last_day
+    slots = past.slots(replace(window, last_day=last_day), notes, ahead=True)
+    check_extent(len(slots), len(past.names))
+    record = Record.of(past, last_week, weeks, request)
+    usable = ((record.people > 0).any(axis=1).sum(axis=0) >= LEAST_WEEKS) & (
+        np.isfinite(record.people).any(axis=0).mean(axis=0) >= 0.5
+    )
+    unusable = listed(past.names[place] for place in np.flatnonzero(~usable))
+    lack = f"people in {LEAST_WEEKS} weeks of the history, and at half of the chosen hours"
+    if not usable.any():
+        raise InputError(
+            f"{counts.source}: the history before {date_of(window.first_day * DAY)} is too short to tell, as no place "
+            f"counts {lack}. Choose a longer --history, or other --hours, --days or --places."
+        )
+    if never := np.flatnonzero(np.isnan(record.people).all(axis=(0, 2))).tolist():
+        _refuse_uncounted(slots, last_week.starts[never], counts.source)
+    warnings = record.warnings(request)
+    if unusable:
+        warnings.append(f"Left out, since it takes {lack}: {unusable}.")
+
+    origin = last_week.starts[0]
+    ahead, offset = np.divmod(slots.starts - origin, WEEK)
+    result = forecast(
+        record.people[:, :, usable],
+        request.share,
+        ahead=ahead,
+        position=np.searchsorted(last_week.starts - origin, offset),
+        day=(last_week.starts - origin) // DAY,
+    )
+    end = int(past.seconds.max())
+    notes.append(f"Forecast from the {weeks} weeks up to {date_of(end)}.")
+    if weeks < (request.history or 0):
+        warnings.append(f"The file has only {weeks} of the {request.history} weeks of history.")
+    if ahead.max() > weeks:
+        warnings.append(
+            f"The last day lies {ahead.max()} weeks after the last count, and {weeks} weeks cannot show how far the "
+            "crowd drifts in that time, or with the seasons. Fit again nearer to the day."
+        )
+    factor = _size_factor(result.uncertainty, request, notes, warnings)
+    size, presence = size_and_presence(result.counts * request.share, factor)
+    names = [past.names[place] for place in np.flatnonzero(usable)]
+    return CrowdFit(slots, names, result.counts, size, presence, notes, warnings, uncertainty=result.uncertainty)
+
+
+def _refuse_uncounted(slots: Slots, never: Ints, source: str) -> None:
+    """A time of the week that no place ever counted, such as the weekend in a file of working days."""
+    for start in slots.starts[np.isin(slots.starts % WEEK, never % WEEK)][:1]:
+        raise InputError(
+            f"{source}: no week of the history has a count for {date_of(start):%A}s at {slots.label(start)[-5:]}. "
+            "Leave that time out with --days or --hours, or say --gaps zero if nobody comes then."
+        )
+
+
+def _size_factor(uncertainty: dict[str, object], request: CrowdRequest, notes: list[str], warnings: list[str]) -> float:
+    """Presence stops at 1, so `size` must hold the busiest slot of a busy week."""
+    swing, noise = (np.asarray(uncertainty.get(key, 0.0), float) for key in ("swing", "noise"))
+    room = float(np.ceil(np.exp(3 * min(np.hypot(swing, noise).max(), 1.3))))
+    factor = request.size_factor or max(DEFAULT_SIZE_FACTOR, room)
+    notes.append(f"size is {factor:g} times each place's peak of reachable people.")
+    if factor < room:
+        warnings.append(f"A busy week may bring {room:g} times the forecast, and --size-factor cuts that off.")
+    return factor
