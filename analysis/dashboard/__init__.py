@@ -1,4 +1,4 @@
-"""The live Mesa dashboard. Only `screen` and the running server need the extra `live`."""
+"""The live Mesa dashboard. Only `screen`, `guard` and the running server need the extra `live`."""
 
 from analysis.dashboard.server import serve
 

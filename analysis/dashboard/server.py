@@ -31,6 +31,8 @@ _SOLARA_SETTINGS = {
     "SOLARA_TELEMETRY_MIXPANEL_ENABLE": "false",
     "SOLARA_TELEMETRY_SERVER_USER_ID": "none",
     "SOLARA_ASSETS_PROXY": "true",
+    # The proxy downloads whatever file is asked for and not installed. From this address it cannot.
+    "SOLARA_ASSETS_CDN": "nowhere:/",
     "SOLARA_THEME_SHOW_BANNER": "false",
     "SOLARA_THEME_LOADER": "plain",
     "SOLARA_KERNEL_CULL_TIMEOUT": "30m",
@@ -84,9 +86,9 @@ def _run(stage: Stage, listener: socket.socket, open_browser: bool) -> None:
     import uvicorn
     from solara.server import settings
     from solara.server.starlette import app
-    from starlette.middleware.trustedhost import TrustedHostMiddleware
 
     from analysis.dashboard import screen
+    from analysis.dashboard.guard import guarded
 
     class Server(uvicorn.Server):
         def handle_exit(self, sig: int, frame: FrameType | None) -> None:
@@ -96,9 +98,9 @@ def _run(stage: Stage, listener: socket.socket, open_browser: bool) -> None:
 
     settings.telemetry.mixpanel_enable = False  # also for a caller who had imported Solara already
     screen.stage = stage
-    # Another site could otherwise read the page, by pointing a name of its own at this address.
-    guarded = TrustedHostMiddleware(app, allowed_hosts=[_LOOPBACK, "localhost"])
-    config = uvicorn.Config(guarded, workers=1, log_level="error", timeout_graceful_shutdown=2)
+    config = uvicorn.Config(
+        guarded(app, [_LOOPBACK, "localhost"]), workers=1, log_level="error", timeout_graceful_shutdown=2
+    )
 
     # The socket listens already, so a browser that comes early waits for its answer.
     address = f"http://{_LOOPBACK}:{listener.getsockname()[1]}"

@@ -1,10 +1,11 @@
 import http.client
 import os
+import select
 import signal
 import socket
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -51,12 +52,15 @@ class Endless(Policy):
 
 
 @contextmanager
-def dashboard(folder):
+def dashboard(folder, proxy):
+    """Whatever the server asks of the internet arrives at `proxy`, a socket of the test's."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     elsewhere = dict.fromkeys(("HOST", "SOLARA_HOST", "UVICORN_HOST"), "127.0.0.2")
     # Solara behaves itself where it sees pytest, which would hide what users get.
     environment = {name: value for name, value in os.environ.items() if name != "PYTEST_CURRENT_TEST"}
+    environment = {name: value for name, value in environment.items() if not name.lower().endswith("_proxy")}
+    environment |= dict.fromkeys(("http_proxy", "https_proxy"), f"http://127.0.0.1:{proxy.getsockname()[1]}")
     with (
         (folder / "errors.txt").open("w") as errors,
         subprocess.Popen(
@@ -75,6 +79,24 @@ def dashboard(folder):
             server.kill()
 
 
+def status(port, path, **headers):
+    with closing(http.client.HTTPConnection("127.0.0.1", port, timeout=PATIENCE)) as visitor:
+        visitor.request("GET", path, headers={name.replace("_", "-"): value for name, value in headers.items()})
+        return visitor.getresponse().status
+
+
+def handshake(port, origin):
+    key = "c2l4dGVlbiBieXRlcyAuLg=="
+    upgrade = {"Connection": "Upgrade", "Upgrade": "websocket", "Sec_WebSocket_Version": "13", "Sec_WebSocket_Key": key}
+    return status(
+        port,
+        "/jupyter/api/kernels/test/channels?session_id=test",
+        Origin=origin,
+        Cookie="solara-session-id=test",
+        **upgrade,
+    )
+
+
 def test_a_visit_to_the_dashboard(tmp_path):
     pytest.importorskip("solara")
     (tmp_path / "week.toml").write_text(SCENARIO)
@@ -86,13 +108,18 @@ def test_a_visit_to_the_dashboard(tmp_path):
     payments = simulate(point.market, point.policy("random"), 2, seed=1, engine="mesa").total_payment()
     assert money(payments[0]) != money(payments[1])
 
-    with chromium_page() as page, dashboard(tmp_path) as (server, port):
+    with (
+        socket.create_server(("127.0.0.1", 0)) as proxy,
+        chromium_page() as page,
+        dashboard(tmp_path, proxy) as (server, port),
+    ):
         from playwright.sync_api import expect
 
         addresses, refused = [], []
         page.on("request", lambda request: addresses.append(request.url))
         page.on("websocket", lambda connection: addresses.append(connection.url))
         page.on("response", lambda response: response.status >= 400 and refused.append(response.url))
+        page.on("console", lambda message: "Content Security Policy" in message.text and refused.append(message.text))
         page.set_default_timeout(1000 * PATIENCE)
 
         def see(selector, text):
@@ -114,7 +141,7 @@ def test_a_visit_to_the_dashboard(tmp_path):
                 boards.append(page.locator(".board").inner_html())
             return boards
 
-        page.goto(f"http://127.0.0.1:{port}")
+        assert "default-src 'self'" in page.goto(f"http://127.0.0.1:{port}").headers["content-security-policy"]
         first_week = step_through()
         assert page.inner_text("#paid") == money(payments[0])
         see("header", "<b>x</b> {{ 1+1 }}")
@@ -148,10 +175,12 @@ def test_a_visit_to_the_dashboard(tmp_path):
         assert {urlsplit(url).netloc for url in addresses if not url.startswith("data:")} == {f"127.0.0.1:{port}"}
         assert refused == []
         assert {each.laddr for each in psutil.Process(server.pid).net_connections()} == {("127.0.0.1", port)}
-        visitor = http.client.HTTPConnection("127.0.0.1", port, timeout=PATIENCE)
-        visitor.request("GET", "/", headers={"Host": "elsewhere.invalid"})
-        assert visitor.getresponse().status == 400
-        visitor.close()
+        assert status(port, "/", Host="elsewhere.invalid") == 400
+        assert handshake(port, f"http://127.0.0.1:{port}") == 101
+        for origin in ("http://elsewhere.invalid", "null", "http://127.0.0.1", f"http://127.0.0.1:{port}.invalid"):
+            assert handshake(port, origin) == status(port, "/", Origin=origin) == 403
+        assert status(port, "/_solara/cdn/not-installed@1.0.0/index.js") == 404
+        assert select.select([proxy], [], [], 0)[0] == []
 
         choose("Endless")
         press("Reset")
