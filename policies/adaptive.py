@@ -1,4 +1,4 @@
-"""`adaptive`: the cheapest policy of all under a soft guarantee."""
+"""`adaptive`: the cheapest price sheet under a soft guarantee."""
 
 from policies.base import SheetPolicy, memory_note
 from policies.solvers.cheapest import cheapest_quota_sheet

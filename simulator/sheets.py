@@ -1,8 +1,8 @@
 """Price sheets: bids that are known before the campaign starts."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -45,48 +45,75 @@ class Schedule(PriceSheet):
 
 @dataclass(frozen=True, eq=False)
 class QuotaSheet(PriceSheet):
-    """One bid for each location and each state from which its quota is still open.
+    """Bids by the successes still needed, in rows that are sorted by location, slot and `needed`.
 
-    A location's states form a grid [successes so far < quota, failures so far ≤ slots − quota], whose slot is the sum
-    of the two. Off the grid the quota is met or lost, and the bid is 0. `bids` holds all grids, flattened and joined.
+    A met quota bids 0. Any other state takes the bid of the nearest `needed` that its cell lists, and of two that are
+    as near, the higher. Every cell lists at least one.
     """
 
+    needed: Ints  # as long as `bids`, and never 0
+    starts: Ints  # [locations × slots + 1]: the first row of each cell
     quota: Ints  # [locations]
-    slots: int
 
     @classmethod
-    def blank(cls, quota: Ints, slots: int) -> Self:
-        return cls(np.zeros(int((quota * (slots - quota + 1)).sum())), np.array(quota), slots)
+    def of_rows(cls, quota: Ints, slots: int, cells: tuple[Ints, Ints], needed: Ints, bids: Floats) -> Self:
+        """From rows in any order, with their slots and locations. Of two rows for one state, the first holds."""
+        cell, states = cells[1] * slots + cells[0], int(needed.max(initial=0)) + 1
+        rows = np.unique(cell * states + needed, return_index=True)[1]
+        rows = rows[needed[rows] > 0]
+        return cls(bids[rows], needed[rows], np.searchsorted(cell[rows], np.arange(quota.size * slots + 1)), quota)
 
-    @cached_property
-    def widths(self) -> Ints:
-        return self.slots - self.quota + 1
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """One sheet for the locations of all `parts`."""
+        bids, needed, counts, quota = zip(
+            *((part.bids, part.needed, np.diff(part.starts), part.quota) for part in parts), strict=True
+        )
+        starts = np.cumsum(np.concatenate([[0], *counts]))
+        return cls(np.concatenate(bids), np.concatenate(needed), starts, np.concatenate(quota))
 
-    @cached_property
-    def starts(self) -> Ints:
-        return np.concatenate([[0], np.cumsum(self.quota * self.widths)])
+    @property
+    def slots(self) -> int:
+        return (self.starts.size - 1) // self.quota.size
 
-    def grid(self, location: int) -> Floats:
-        return self.bids[self.starts[location] : self.starts[location + 1]].reshape(-1, self.widths[location])
-
-    def grid_slots(self, location: int) -> Ints:
-        return np.add.outer(np.arange(self.quota[location]), np.arange(self.widths[location]))
+    def part(self, location: int) -> Self:
+        starts = self.starts[location * self.slots : (location + 1) * self.slots + 1]
+        rows = slice(starts[0], starts[-1])
+        return type(self)(self.bids[rows], self.needed[rows], starts - starts[0], self.quota[[location]])
 
     def look_up(self, slot: int, successes: Ints) -> Floats:
-        return _look_up(self.bids, self.starts, self.quota, self.widths, slot, successes.T.copy()).T
+        wanted = np.subtract(self.quota[:, np.newaxis], successes.T, order="C")
+        return _look_up(self.bids, self.needed, self.starts, self.slots, slot, wanted).T
 
     def cells(self) -> tuple[Ints, Ints]:
-        locations = np.arange(self.quota.size)
-        slots = np.concatenate([self.grid_slots(location).ravel() for location in range(locations.size)])
-        return slots, np.repeat(locations, np.diff(self.starts))
+        locations, slots = np.divmod(np.arange(self.starts.size - 1), self.slots)
+        return np.repeat(slots, np.diff(self.starts)), np.repeat(locations, np.diff(self.starts))
 
 
 @compiled
-def _look_up(sheet: Floats, starts: Ints, quota: Ints, widths: Ints, slot: int, successes: Ints) -> Floats:
-    bids = np.zeros(successes.shape)
-    for location in range(successes.shape[0]):
-        for replication in range(successes.shape[1]):
-            won = successes[location, replication]
-            if won < quota[location] and slot - won < widths[location]:
-                bids[location, replication] = sheet[starts[location] + won * widths[location] + slot - won]
+def first_beyond(needed: Ints, row: int) -> int:
+    """The least `needed` that takes the bid of the row after `row`."""
+    return int(needed[row] + needed[row + 1] + 1) >> 1
+
+
+@compiled
+def _look_up(sheet: Floats, needed: Ints, starts: Ints, slots: int, slot: int, wanted: Ints) -> Floats:
+    bids = np.zeros(wanted.shape)
+    for location in range(wanted.shape[0]):
+        first, last = starts[location * slots + slot], starts[location * slots + slot + 1] - 1
+        if last < first:  # a damaged file
+            continue
+        fewest = needed[first]
+        gapless = needed[last] - fewest == last - first
+        for replication in range(wanted.shape[1]):
+            state, row = wanted[location, replication], first
+            if gapless:
+                row = min(first + max(state - fewest, 0), last)
+            else:
+                span = last - first + 1
+                while span > 1:
+                    half = span >> 1
+                    row += half * (first_beyond(needed, row + half - 1) <= state)
+                    span -= half
+            bids[location, replication] = sheet[row] if state > 0 else 0.0
     return bids

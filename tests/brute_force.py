@@ -54,3 +54,25 @@ def cheapest_by_state(market, points):
 
     cost, reach = outlook(0, 0)
     return np.where(reach >= market.guarantee.target, cost, np.inf).min()
+
+
+def plain_steady(market, place, points):
+    """Cost and robustness of a plain dynamic program, at the least penalty per slot of shortfall that is enough."""
+    options = [_options(market, slot, place, points) for slot in range(market.slots)]
+    needed = np.arange(market.quota[place] + 1)
+
+    def at(penalty):
+        cost, shortfall, reach = np.zeros(needed.size), needed.astype(float), (needed == 0).astype(float)
+        for success, price in reversed(options):
+            worth = np.diff(cost + penalty * shortfall)
+            point = np.argmin(price - worth[:, np.newaxis] * success, axis=1)
+            for values in (cost, shortfall, reach):
+                values[1:] -= success[point] * np.diff(values)
+            cost[1:] += price[point]
+        return cost[-1], reach[-1]
+
+    low, high = 1e-9, 1e12
+    for _ in range(30):
+        middle = np.sqrt(low * high)
+        low, high = (low, middle) if at(middle)[1] >= market.guarantee.target else (middle, high)
+    return at(high)

@@ -1,7 +1,7 @@
 """Plan one point: each policy's bids, note and exact figures, the floor, and the replays that check the fast engine."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from io import BytesIO
 from pathlib import Path
 from typing import Protocol
@@ -33,16 +33,15 @@ class SavedPlan:
     def to_bytes(self) -> bytes:
         assert self.sheet is not None
         buffer = BytesIO()
-        quota = self.sheet.quota if isinstance(self.sheet, QuotaSheet) else np.empty(0)
         bound = np.nan if self.gap_bound is None else self.gap_bound
-        np.savez(buffer, bids=self.sheet.bids, quota=quota, notes=[self.note, self.why_missed], gap_bound=bound)
+        np.savez(buffer, notes=[self.note, self.why_missed], gap_bound=bound, **vars(self.sheet))
         return buffer.getvalue()
 
     @classmethod
     def read(cls, path: Path, slots: int) -> "SavedPlan":
         with np.load(path) as stored:
-            bids, quota, bound = stored["bids"], stored["quota"], float(stored["gap_bound"])
-            sheet = QuotaSheet(bids, quota, slots) if quota.size else Schedule(bids)
+            kind, bound = QuotaSheet if "quota" in stored else Schedule, float(stored["gap_bound"])
+            sheet = kind(*(stored[field.name] for field in fields(kind)))
             note, why_missed = stored["notes"].tolist()
         return cls(sheet, note, why_missed, None if np.isnan(bound) else bound)
 

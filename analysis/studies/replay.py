@@ -96,7 +96,9 @@ def _player(results: Results, point: Point, policy: str) -> Policy:
     """The stored price sheet, where there is one: another version of a solver might plan a little differently."""
     rows = results.table("bids", point.index, policy)
     return (
-        point.policy(policy) if rows.empty else StoredSheet(point.market, policy, sheet_from_rows(point.market, rows))
+        point.policy(policy)
+        if rows.empty
+        else StoredSheet(point.market, policy, sheet_from_rows(point.market, rows, results.manifest["format"]))
     )
 
 

@@ -6,11 +6,10 @@ import numpy as np
 
 from policies.base import Policy
 from policies.solvers.cell_odds import CellSet
-from policies.solvers.quota_program import forward_pass
-from policies.solvers.tails import quota_odds
+from policies.solvers.quota_program import follow
+from policies.solvers.tails import TINY, quota_odds
 from simulator.arrays import Floats
 from simulator.market import Market
-from simulator.market.terms import cell_cost
 from simulator.sheets import PriceSheet, QuotaSheet, Schedule
 
 
@@ -22,6 +21,7 @@ class Exact:
     reach: Floats  # the chance that the location meets its quota
     robustness: float
     met: bool
+    abandoned: float  # the chance that some location ends below half of its quota
     # Under a hard guarantee. It stays a number where the robustness is too small for a float.
     log10_robustness: float | None = None
     reacts: bool = False  # whether what happens in one cell moves the bids in others
@@ -41,12 +41,10 @@ def exact_figures(market: Market, policy: Policy) -> Exact | None:
 
 
 def sheet_figures(market: Market, sheet: PriceSheet) -> Exact:
-    """The figures of a price sheet, as if the crowd had no memory."""
-    sheet = sheet.capped(market.max_bid)
+    """The figures of a price sheet, as if the crowd had no memory and nothing were uncertain."""
     if isinstance(sheet, QuotaSheet):
         return _of_quota_sheet(market, sheet)
-    success, failure = CellSet.of(market).odds(sheet.bids)
-    return _of_cells(market, success, failure, cell_cost(market.required, sheet.bids, success))
+    return _of_cells(market, *_means(CellSet.of(market), sheet.bids))
 
 
 def best_possible(market: Market) -> Exact:
@@ -54,36 +52,54 @@ def best_possible(market: Market) -> Exact:
     return sheet_figures(market, Schedule(market.max_bid))
 
 
+def _means(cells: CellSet, bids: Floats) -> tuple[Floats, Floats, Floats]:
+    bids = cells.allowed(bids)
+    success, failure = cells.odds(bids)
+    return success, failure, cells.cost(bids, success)
+
+
 def _of_cells(market: Market, success: Floats, failure: Floats, cost: Floats) -> Exact:
-    by_location = zip(success.T.copy(), failure.T.copy(), market.quota, strict=True)
-    reach, miss = np.array([quota_odds(*location) for location in by_location]).T
+    by_location = [
+        (*quota_odds(wins, fails, quota), quota_odds(wins, fails, _half(quota))[1])
+        for wins, fails, quota in zip(success.T.copy(), failure.T.copy(), market.quota, strict=True)
+    ]
+    exact = _judged(market, cost.sum(axis=0), *np.array(by_location).T)
     if market.guarantee.kind == "soft":
-        return _judged(market, cost.sum(axis=0), reach, reach.min(), miss.max())
+        return exact
     with np.errstate(divide="ignore"):
-        log10_robustness = float(np.log10(success).sum())
-    overall = quota_odds(success.flatten(), failure.flatten(), success.size)
-    # Below 1e-308 floats lose their digits, and a product can stick at the smallest of them.
-    robustness = overall[0] if log10_robustness > -307 else 0.0
-    return _judged(market, cost.sum(axis=0), reach, robustness, overall[1], log10_robustness)
+        return replace(exact, log10_robustness=float(np.log10(success).sum()))
 
 
 def _of_quota_sheet(market: Market, sheet: QuotaSheet) -> Exact:
-    cells = CellSet.of(market)
-    payments, reach, miss = np.zeros(market.locations), np.ones(market.locations), np.zeros(market.locations)
-    for location in range(market.locations):
-        states, bids = cells[sheet.grid_slots(location), location], sheet.grid(location)
-        success, failure = states.odds(bids)
-        visits, reach[location], miss[location] = forward_pass(success, failure)
-        payments[location] = cell_cost(states.required, bids, visits * success).sum()
-    return replace(_judged(market, payments, reach, reach.min(), miss.max()), reacts=True)
+    cells, by_location = CellSet.of(market), []
+    for location, quota in enumerate(market.quota):
+        part = sheet.part(location)
+        success, failure, cost = _means(cells[part.cells()[0], location], part.bids)
+        visits, ends = follow(part, success, failure)
+        miss = ends[1:].sum()
+        by_location.append((visits @ cost, 1 - miss if miss < 0.5 else ends[0], miss, ends[-_half(quota) :].sum()))
+    return replace(_judged(market, *np.array(by_location).T), reacts=True)
 
 
-def _judged(
-    market: Market, payments: Floats, reach: Floats, robustness: float, miss: float, log10: float | None = None
-) -> Exact:
+def _half(quota: int) -> int:
+    """The fewest successes that are not below half of the quota."""
+    return (quota + 1) // 2
+
+
+def _judged(market: Market, payments: Floats, reach: Floats, miss: Floats, abandoned: Floats) -> Exact:
     target = market.guarantee.target
-    if target == 1 and miss > 0:  # all but certain is not certain, though it rounds to 1
+    robustness = reach.min()
+    if market.guarantee.scope == "all":
+        robustness = 1 - _any(miss) if _any(miss) < 0.5 else reach.prod()
+    if target == 1 and miss.any():  # all but certain is not certain, though it rounds to 1
         robustness = min(robustness, float(np.nextafter(1.0, 0.0)))
+    # Below 1e-308 floats lose their digits, and a product can stick at the smallest of them.
     reach = np.where(reach > 1e-307, reach, 0.0)
-    robustness = float(robustness) if robustness > 1e-307 else 0.0
-    return Exact(payments, reach, robustness, robustness >= target, log10)
+    robustness = float(robustness) if robustness > 1e-307 and reach.all() else 0.0
+    return Exact(payments, reach, robustness, robustness >= target, _any(np.where(abandoned > TINY, abandoned, 0.0)))
+
+
+def _any(chances: Floats) -> float:
+    """The chance that at least one of these independent events occurs."""
+    with np.errstate(divide="ignore"):
+        return float(0.0 - np.expm1(np.log1p(-np.minimum(chances, 1.0)).sum()))

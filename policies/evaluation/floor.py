@@ -9,7 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from policies.evaluation.exact import best_possible
+from policies.solvers.layouts import even_layout
 from policies.solvers.menus import MOST_POINTS, Menu, best_points, menu_for
+from policies.solvers.penalty_search import PenaltySearch
 from policies.solvers.quota_program import QuotaProgram
 from policies.solvers.roots import least_multiplier
 from simulator.market import Market
@@ -50,7 +52,9 @@ def payment_floor(market: Market) -> Floor:
 
 
 def _soft_floor(menu: Menu, location: int, quota: int, target: float) -> float | None:
-    bound = QuotaProgram(menu, menu.kinds[:, location], quota, (1 - target) / _ROUNDING).dual_bound()
+    kinds = menu.kinds[:, location].copy()
+    program = QuotaProgram(menu, kinds, even_layout(quota, kinds.size, kinds.size, with_lost=True), per_slot=False)
+    bound = PenaltySearch(program, (1 - target) / _ROUNDING).dual_bound()
     return bound and max(0.0, bound * _ROUNDING)
 
 

@@ -1,13 +1,14 @@
-"""The true chance s(b) that a cell of a memoryless crowd succeeds."""
+"""The true chance s(b) that a cell of a memoryless crowd succeeds, and what it costs. All formulas ask here."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import betainc
 
 from policies.solvers.tails import TINY
 from simulator.arrays import Cells, Floats, Ints
-from simulator.market import Market
+from simulator.market import Market, Terms
 from simulator.market.curves import Curve
 
 
@@ -20,29 +21,35 @@ class CellSet:
     presence: Floats
     curve: Curve
     herding: float
+    terms: Terms = field(default_factory=Terms)
 
     @classmethod
     def of(cls, market: Market) -> "CellSet":
         crowd = market.crowd
-        size = np.broadcast_to(crowd.size, market.required.shape)
-        return cls(market.required, size, crowd.presence, market.curve, crowd.herding)
+        size = np.broadcast_to(crowd.size, market.required.shape) if crowd.passing is None else crowd.passing
+        return cls(market.required, size, crowd.presence, market.curve, crowd.herding, market.terms)
 
     def __getitem__(self, cells: Cells) -> "CellSet":
-        return CellSet(self.required[cells], self.size[cells], self.presence[cells], self.curve[cells], self.herding)
+        arrays = self.required[cells], self.size[cells], self.presence[cells]
+        return CellSet(*arrays, self.curve[cells], self.herding, self.terms)
+
+    def allowed(self, bid: Floats) -> Floats:
+        """What is posted for a policy's bid. The other methods take posted bids."""
+        return self.terms.allowed(bid, self.curve.max_bid)
 
     def odds(self, bid: Floats) -> tuple[Floats, Floats]:
         """The chances of success and of failure, each accurate however small.
 
         s = ρ·Tail(h + (1 − h)ρ) + (1 − ρ)·Tail((1 − h)ρ), where Tail(p) = P(Binomial(size, presence·p) ≥ required).
         """
-        chance = self.curve.accept(bid)
-        alone = (1 - self.herding) * chance
-        success, failure = self._tail(alone)
-        if self.herding > 0:
-            herd_success, herd_failure = self._tail(1 - (1 - self.herding) * (1 - chance))
-            success = chance * herd_success + (1 - chance) * success
-            failure = chance * herd_failure + (1 - chance) * failure
+        success, failure = self._over_moods(bid, self._tail)
         return np.where(failure < 0.5, 1 - failure, success), failure
+
+    def cost(self, bid: Floats, success: Floats) -> Floats:
+        """The mean payment at a bid with this chance of success."""
+        price = self.terms.price(bid)
+        cost: Floats = self.required * price * success
+        return cost + price * self._over_moods(bid, self._hired_short)[0] if self.terms.pays_short else cost
 
     def distinct(self, *more: Floats) -> tuple[Cells, Ints]:
         """One cell of each kind, as an index, and each cell's kind. Cells of a kind also agree in `more`."""
@@ -52,6 +59,20 @@ class CellSet:
             levels, level = np.unique(values.ravel(), return_inverse=True)
             _, examples, kinds = np.unique(kinds * levels.size + level, return_index=True, return_inverse=True)
         return np.unravel_index(examples, self.required.shape), kinds.reshape(self.required.shape)
+
+    def _over_moods(self, bid: Floats, means: Callable[[Floats], tuple[Floats, ...]]) -> Sequence[Floats]:
+        """Average `means` of one person's chance over whether the herd accepts."""
+        chance = self.terms.offered(bid, self.curve.accept(bid))
+        alone = means((1 - self.herding) * chance)
+        if self.herding == 0:
+            return alone
+        with_herd = means(1 - (1 - self.herding) * (1 - chance))
+        return [chance * one + (1 - chance) * other for one, other in zip(with_herd, alone, strict=True)]
+
+    def _hired_short(self, chance: Floats) -> tuple[Floats]:
+        """E[X; X < required] = size·p·P(Binomial(size − 1, p) < required − 1)."""
+        others = replace(self, required=np.maximum(self.required - 1, 0), size=np.maximum(self.size - 1, 0))
+        return (self.size * self.presence * chance * others._tail(chance)[1],)
 
     def _tail(self, chance: Floats) -> tuple[Floats, Floats]:
         each = self.presence * chance

@@ -91,7 +91,7 @@ def menu_for(market: Market, most_points: int) -> Menu:
     parts = [_refine(cells[start : start + rows, np.newaxis], points, negligible) for start in range(0, count, rows)]
     bid, success, failure = (np.concatenate(columns) for columns in zip(*parts, strict=True))
     failure = np.where(failure > 0, np.maximum(failure, _LEAST_FAILURE), 0.0)
-    return Menu(cells, kinds, bid, success, failure, cell_cost(cells.required[:, np.newaxis], bid) * success)
+    return Menu(cells, kinds, bid, success, failure, cells[:, np.newaxis].cost(bid, success))
 
 
 def _refine(cells: CellSet, points: int, negligible: float) -> tuple[Floats, Floats, Floats]:

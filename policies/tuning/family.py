@@ -7,6 +7,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import expit, logit
 
 from policies.solvers.cheapest import cheapest_quota_sheet, cheapest_schedule
+from policies.solvers.layouts import even_layout, is_open
 from policies.tuning.trials import Trials
 from simulator.arrays import Floats, Ints
 from simulator.market import Crowd, Market
@@ -54,8 +55,10 @@ def dialled(sheet: PriceSheet, market: Market, dials: Floats) -> PriceSheet:
 
 def spliced(sheets: list[PriceSheet], market: Market, chosen: Ints) -> PriceSheet:
     """Each location's bids from the sheet chosen for it."""
-    source = np.broadcast_to(chosen, market.locations)[sheets[0].cells()[1]]
-    return replace(sheets[0], bids=np.choose(source, [sheet.bids for sheet in sheets]))
+    sources = np.broadcast_to(chosen, market.locations)
+    if by_needed := [sheet for sheet in sheets if isinstance(sheet, QuotaSheet)]:
+        return QuotaSheet.joined([by_needed[source].part(place) for place, source in enumerate(sources)])
+    return Schedule(np.choose(sources, [sheet.bids for sheet in sheets]))
 
 
 def _corrected(trials: Trials, sheet: PriceSheet, pilot_size: int) -> Market:
@@ -88,5 +91,5 @@ def _with_risk(market: Market, factor: float) -> Market:
 
 
 def _until_quota(schedule: Schedule, market: Market) -> QuotaSheet:
-    sheet = QuotaSheet.blank(market.quota, market.slots)
-    return replace(sheet, bids=schedule.bids[sheet.cells()])
+    sheet = QuotaSheet.joined([even_layout(quota, market.slots, 2, with_lost=True) for quota in market.quota])
+    return replace(sheet, bids=np.where(is_open(sheet), schedule.bids[sheet.cells()], 0.0))
