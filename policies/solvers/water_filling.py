@@ -58,10 +58,14 @@ def is_convex(curve: Curve) -> bool:
     """Whether f is convex in every cell, which the paper takes for granted."""
     if not isinstance(curve, TableCurve):
         return True
-    bids, chances = curve.bids, curve.chances
+    tables = np.atleast_2d(curve.chances)
+    return all(_has_diminishing_returns(curve.bids, table, curve.max_bid.max()) for table in tables)
+
+
+def _has_diminishing_returns(bids: Floats, chances: Floats, max_bid: float) -> bool:
     if bids[0] > 0 and chances[0] > 0:  # the table is flat from 0 to its first bid
         bids, chances = np.append(0.0, bids), np.append(chances[0], chances)
-    in_use = (bids[:-1] < curve.max_bid.max()) & (chances[1:] > 0)
+    in_use = (bids[:-1] < max_bid) & (chances[1:] > 0)
     slopes = (np.diff(chances) / np.diff(bids))[in_use]
     return bool((np.diff(slopes) <= 1e-9 * slopes[:-1]).all())
 
@@ -118,19 +122,19 @@ def _saturating_response(curve: SaturatingCurve, required: Ints) -> BestResponse
 
 def _table_response(curve: TableCurve, required: Ints) -> BestResponse:
     """f is a parabola on each rising stretch of the table: take the best of their lowest points."""
-    rising = np.flatnonzero(np.diff(curve.chances) > 0)
+    rising = np.flatnonzero((np.diff(np.atleast_2d(curve.chances)) > 0).any(axis=0))
     lowest, highest = curve.lowest(), curve.highest()
 
     def respond(multiplier: float) -> Floats:
         worth = multiplier / required
         best, best_cost = lowest.copy(), np.zeros_like(lowest)
         for stretch in rising:
-            start, end = curve.chances[stretch : stretch + 2]
-            slope = (curve.bids[stretch + 1] - curve.bids[stretch]) / (end - start)
+            start, end = curve.chance_at(stretch), curve.chance_at(stretch + 1)
+            slope = (curve.bids[stretch + 1] - curve.bids[stretch]) / np.where(end > start, end - start, 1)
             intercept = curve.bids[stretch] - slope * start
             chance = np.minimum(np.clip((worth - intercept) / (2 * slope), start, end), highest)
             cost = chance * (intercept + slope * chance)
-            better = (highest > start) & (cost - best_cost < worth * (chance - best))
+            better = (np.minimum(highest, end) > start) & (cost - best_cost < worth * (chance - best))
             best[better], best_cost[better] = chance[better], cost[better]
         return best
 

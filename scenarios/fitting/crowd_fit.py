@@ -13,14 +13,14 @@ from scenarios.fitting.output import csv_bytes
 from scenarios.fitting.request import CrowdFit, CrowdRequest
 from scenarios.fitting.roles import HEADER_HINTS, Layout, find_layout, moment_columns
 from scenarios.fitting.traces import fit_traces
-from scenarios.fitting.window import WEEKDAYS, Slots, clock_of, date_of
+from scenarios.fitting.window import WEEKDAYS, Slots, clock_of
 from scenarios.limits import MOST_PARTICIPANTS
 from scenarios.reading.decoding import read_bytes
 from scenarios.reading.names import listed, quoted
 from scenarios.reading.options import ReadOptions
 from scenarios.reading.spreadsheet_text import guard_text
 from scenarios.reading.table import Table, read_table
-from scenarios.reading.times import DAY, read_moments
+from scenarios.reading.times import DAY, date_of, read_moments
 from simulator.errors import InputError
 
 

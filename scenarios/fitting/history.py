@@ -8,9 +8,9 @@ from scenarios.fitting.counts import Counts, Tally
 from scenarios.fitting.dead_sensors import dead_steps, describe_dead
 from scenarios.fitting.places import check_extent
 from scenarios.fitting.request import DEFAULT_SIZE_FACTOR, LEAST_WEEKS, CrowdFit, CrowdRequest, size_and_presence
-from scenarios.fitting.window import WEEK, Slots, date_of
+from scenarios.fitting.window import WEEK, Slots
 from scenarios.reading.names import listed
-from scenarios.reading.times import DAY
+from scenarios.reading.times import DAY, date_of
 from simulator.arrays import Bools, Floats, Ints
 from simulator.errors import InputError
 

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from scenarios.fitting.places import PlaceChoice
-from scenarios.fitting.window import Slots, Window, date_of, time_of
+from scenarios.fitting.window import Slots, Window
+from scenarios.reading.calendar import calendar_of
 from simulator.arrays import Floats, Ints
 from simulator.errors import InputError
 
@@ -67,14 +68,7 @@ class CrowdFit:
 
     @property
     def calendar(self) -> "Calendar":
-        from simulator.market import Calendar  # imports Numba
-
-        starts = self.slots.starts.tolist()
-        return Calendar(
-            tuple(date_of(start) if self.slots.has_dates else None for start in starts),
-            tuple(map(time_of, starts)),
-            tuple(time_of(start + self.slots.length) for start in starts),
-        )
+        return calendar_of(self.slots.starts, self.slots.length, self.slots.has_dates)
 
     def at(self, places: list[int]) -> "CrowdFit":
         """Some places of a crowd that does not roam."""

@@ -11,9 +11,9 @@ from scenarios.fitting.places import check_extent
 from scenarios.fitting.request import CrowdFit, CrowdRequest
 from scenarios.fitting.roles import Layout
 from scenarios.fitting.sightings import Sightings, read_sightings
-from scenarios.fitting.window import Slots, cut_slots, date_of
+from scenarios.fitting.window import Slots, cut_slots
 from scenarios.reading.table import Table
-from scenarios.reading.times import DAY, HOUR
+from scenarios.reading.times import DAY, HOUR, date_of
 from simulator.arrays import Floats, Ints
 from simulator.errors import InputError
 

@@ -10,10 +10,9 @@ from scenarios.fitting.counts import Counts, read_counts
 from scenarios.fitting.crowd_fit import check_size, read_crowd_table, rows_before
 from scenarios.fitting.history import Record, busiest_before, forecast_crowd, history_before
 from scenarios.fitting.request import CrowdFit, CrowdRequest
-from scenarios.fitting.window import date_of
 from scenarios.reading.decoding import read_bytes
 from scenarios.reading.options import ReadOptions
-from scenarios.reading.times import DAY, EPOCH
+from scenarios.reading.times import DAY, EPOCH, date_of
 from simulator.arrays import Floats
 from simulator.errors import InputError
 

@@ -11,7 +11,7 @@ from scenarios.limits import MOST_SLOTS
 from scenarios.reading.dates import read_dates
 from scenarios.reading.names import quoted
 from scenarios.reading.options import ReadOptions
-from scenarios.reading.times import DAY, EPOCH, HOUR, MINUTE, Moments, read_clock_range
+from scenarios.reading.times import DAY, EPOCH, HOUR, MINUTE, Moments, date_of, read_clock_range, time_of
 from simulator.arrays import Bools, Ints
 from simulator.errors import InputError
 
@@ -78,14 +78,6 @@ class Slots:
 
     def label(self, seconds: int) -> str:
         return f"{date_of(seconds)} {clock_of(seconds)}" if self.has_dates else clock_of(seconds)
-
-
-def date_of(seconds: int) -> datetime.date:
-    return EPOCH + datetime.timedelta(days=int(seconds // DAY))
-
-
-def time_of(seconds: int) -> datetime.time:
-    return datetime.time(seconds % DAY // HOUR, seconds % HOUR // MINUTE)
 
 
 def clock_of(seconds: int) -> str:

@@ -1,16 +1,22 @@
 """A value for each slot and location, from a wide or a long table."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
+from scenarios.reading.calendar import SLOT_COLUMNS, moment_columns, rows_by_slot, slot_name, slot_of_rows
 from scenarios.reading.locations import first_repeat, location_columns, location_of_rows
-from scenarios.reading.names import NameIndex, listed, name_key, quoted
+from scenarios.reading.names import NameIndex, name_key, quoted
 from scenarios.reading.numbers import NumberRule, read_numbers
 from scenarios.reading.options import ReadOptions
 from scenarios.reading.table import Table, read_table
 from simulator.errors import InputError
+
+if TYPE_CHECKING:
+    from simulator.market import Calendar
 
 
 def read_cell_table(
@@ -24,44 +30,49 @@ def read_cell_table(
     high: float,
     whole: bool,
     allowed: str,
+    calendar: "Calendar | None" = None,
 ) -> NDArray[np.float64]:
     """The values [slots, locations] of a table that gives each cell exactly once.
 
     Wide: a row per slot and a column per location, with an optional `slot` column. Long: `slot`, `location`, `value`.
+    With a calendar, a date and an hour may stand for the slot.
     """
     table = read_table(data, source, options, ["slot", "location", "value", *locations])
     rule = NumberRule(allowed, low, high, whole, percent=high <= 1)
-    names = NameIndex(locations)
-    others = {name_key(name) for name in table.header if names.find(name) is None}
-    keys = set(map(name_key, table.header))
-    is_long = "location" in keys and bool(others & {"location", "value"})
-    return (_read_long if is_long else _read_wide)(table, slots, names, rule)
+    return cell_values(table, slots, NameIndex(locations), rule, calendar)
 
 
-def _read_wide(table: Table, slots: int, locations: NameIndex, rule: NumberRule) -> NDArray[np.float64]:
+def cell_values(
+    table: Table, slots: int, locations: NameIndex, rule: NumberRule, calendar: "Calendar | None"
+) -> NDArray[np.float64]:
+    others = {name_key(name) for name in table.header if locations.find(name) is None}
+    is_long = "location" in map(name_key, table.header) and bool(others & {"location", "value"})
+    return (_read_long if is_long else _read_wide)(table, slots, locations, rule, calendar)
+
+
+def _read_wide(
+    table: Table, slots: int, locations: NameIndex, rule: NumberRule, calendar: "Calendar | None"
+) -> NDArray[np.float64]:
+    # What says when a row is, under its usual name; a location is never taken for it.
+    header = [name if calendar and locations.find(name) is None else "" for name in table.header]
+    header = [name if name_key(name) in SLOT_COLUMNS else "" for name in header]
     slot_column = _slot_column(table, locations)
     numbered_by_program = not table.header[0] and list(table.columns[0]) == [str(row) for row in range(len(table))]
-    if slot_column is None and not table.header[0] and not numbered_by_program:
-        slot_column = 0
-    candidates = [column for column, name in enumerate(table.header) if column != slot_column and (name or column > 0)]
+    if slot_column is not None:
+        header[slot_column] = table.header[slot_column]
+    elif not table.header[0] and not numbered_by_program:
+        header[0] = "time" if calendar and not table.columns[0][0].isdigit() else "slot"
+    candidates = [column for column, name in enumerate(table.header) if not header[column] and (name or column > 0)]
     values = read_numbers(table, location_columns(table, candidates, locations), rule)
-    if slot_column is None:
-        if len(table) != slots:
-            raise InputError(
-                f"{table.source} has {len(table):,} rows below its header in row {table.header_row}, "
-                f"and the campaign has {slots:,} slots. Give one row for each slot."
-            )
-        return values
-    slot = _slot_of_rows(table, slot_column, slots)
-    if repeat := first_repeat(slot):
+    when = replace(table, header=header)
+    if "slot" in map(name_key, header) or moment_columns(when):
+        return values[rows_by_slot(table, slot_of_rows(when, slots, calendar), slots, calendar)]
+    if len(table) != slots:
         raise InputError(
-            f"{table.where(repeat[1], slot_column)}: slot {slot[repeat[1]] + 1} "
-            f"is already in row {table.row_numbers[repeat[0]]}."
+            f"{table.source} has {len(table):,} rows below its header in row {table.header_row}, "
+            f"and the campaign has {slots:,} slots. Give one row for each slot."
         )
-    if len(slot) < slots:
-        missing = (np.setdiff1d(np.arange(slots), slot) + 1).tolist()
-        raise InputError(f"{table.source} has no row for slot {listed(missing)}. The campaign has {slots:,} slots.")
-    return values[np.argsort(slot)]
+    return values
 
 
 def _slot_column(table: Table, locations: NameIndex) -> int | None:
@@ -71,15 +82,18 @@ def _slot_column(table: Table, locations: NameIndex) -> int | None:
     return named[0] if len(named) > taken else None
 
 
-def _read_long(table: Table, slots: int, locations: NameIndex, rule: NumberRule) -> NDArray[np.float64]:
-    slot_column, location_column = table.column("slot"), table.column("location")
-    rest = [column for column in range(len(table.header)) if column not in (slot_column, location_column)]
+def _read_long(
+    table: Table, slots: int, locations: NameIndex, rule: NumberRule, calendar: "Calendar | None"
+) -> NDArray[np.float64]:
+    location_column, count = table.column("location"), len(locations.names)
+    cell = slot_of_rows(table, slots, calendar) * count + location_of_rows(table, location_column, locations)
+    rest = [column for column, name in enumerate(table.header) if name_key(name) not in ("slot", "location")]
+    if len(rest) > 1:
+        rest = [column for column in rest if name_key(table.header[column]) not in SLOT_COLUMNS]
     value_column = rest[0] if len(rest) == 1 else table.column("value")
-    count = len(locations.names)
-    cell = _slot_of_rows(table, slot_column, slots) * count + location_of_rows(table, location_column, locations)
 
     def named(index: int) -> str:
-        return f"slot {index // count + 1} at {quoted(locations.names[index % count])}"
+        return f"{slot_name(index // count, calendar)} at {quoted(locations.names[index % count])}"
 
     if repeat := first_repeat(cell):
         earlier, later = (table.row_numbers[row] for row in repeat)
@@ -94,8 +108,3 @@ def _read_long(table: Table, slots: int, locations: NameIndex, rule: NumberRule)
             "Give one row for each slot at each location."
         )
     return values.reshape(slots, count)
-
-
-def _slot_of_rows(table: Table, column: int, slots: int) -> NDArray[np.intp]:
-    rule = NumberRule(f"a slot of the campaign, from 1 to {slots:,}", low=1, high=slots, whole=True)
-    return read_numbers(table, [column], rule)[:, 0].astype(np.intp) - 1

@@ -45,6 +45,14 @@ class Moments:
     warnings: list[str] = field(default_factory=list)
 
 
+def date_of(seconds: int) -> datetime.date:
+    return EPOCH + datetime.timedelta(days=int(seconds // DAY))
+
+
+def time_of(seconds: int) -> datetime.time:
+    return datetime.time(seconds % DAY // HOUR, seconds % HOUR // MINUTE)
+
+
 def read_clock(text: str) -> int | None:
     """Seconds since midnight of 8, 08:30, 8.30, 8h30 or 8:30 pm. 24:00 is the end of the day."""
     match = _CLOCK.fullmatch(text.strip().lower())

@@ -10,7 +10,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from simulator.arrays import Cells, Floats
+from simulator.arrays import Cells, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,18 +99,56 @@ class TableCurve(Curve):
 
     bids: Floats
     chances: Floats
-    cell_parameters = ("max_bid",)
+    cell_parameters: ClassVar[tuple[str, ...]] = ("max_bid",)
+
+    @staticmethod
+    def by_location(max_bid: Floats, bids: Floats, chances: Floats) -> "TableCurve":
+        """`chances` has a row for each location."""
+        tables, table = np.unique(chances, axis=0, return_inverse=True)
+        if len(tables) == 1:
+            return TableCurve(max_bid, bids, tables[0])
+        return LocalTableCurve(max_bid, bids, tables, np.broadcast_to(table.ravel().astype(float), max_bid.shape))
 
     def accept(self, bid: Floats) -> Floats:
         chance = np.interp(bid, self.bids, self.chances)
         return np.asarray(np.minimum(chance, self.chances[-1]) + np.zeros_like(self.max_bid))
 
+    def chance_at(self, point: Ints | int) -> Floats:
+        """ρ at `bids[point]`."""
+        return np.asarray(self.chances[point])
+
     def kinks(self) -> Floats:
         return self.bids
 
+    def _first_reaching(self, chance: Floats) -> Ints:
+        return np.searchsorted(self.chances, chance)
+
     def _invert(self, chance: Floats) -> Floats:
-        upper = np.minimum(np.searchsorted(self.chances, chance), self.chances.size - 1)
+        upper = np.minimum(self._first_reaching(chance), self.bids.size - 1)
         lower = np.maximum(upper - 1, 0)
         with np.errstate(divide="ignore", invalid="ignore"):
-            excess = (self.chances[upper] - chance) / (self.chances[upper] - self.chances[lower])
+            excess = (self.chance_at(upper) - chance) / (self.chance_at(upper) - self.chance_at(lower))
             return np.where(upper > 0, self.bids[upper] - excess * (self.bids[upper] - self.bids[lower]), 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class LocalTableCurve(TableCurve):
+    """`chances` holds several tables over the same bids, a row each, and `table` says which a cell has."""
+
+    table: Floats
+    cell_parameters = ("max_bid", "table")
+
+    def accept(self, bid: Floats) -> Floats:
+        position = np.interp(bid, self.bids, np.arange(self.bids.size))
+        lower = position.astype(np.int64)
+        low, high = self.chance_at(lower), self.chance_at(np.minimum(lower + 1, self.bids.size - 1))
+        return np.asarray(np.minimum(low + (position - lower) * (high - low), high))
+
+    def chance_at(self, point: Ints | int) -> Floats:
+        return np.asarray(self.chances[np.asarray(self.table, np.int64), point])
+
+    def _first_reaching(self, chance: Floats) -> Ints:
+        # Complex numbers sort by their real part first, so one search serves all the tables.
+        tables, points = self.chances.shape
+        keys = (np.arange(tables)[:, None] + 1j * self.chances).ravel()
+        return np.asarray(np.searchsorted(keys, self.table + 1j * chance) - self.table * points, np.int64)

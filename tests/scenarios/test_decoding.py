@@ -1,7 +1,10 @@
+import itertools
+import re
+
 import pytest
 
 from scenarios.reading.decoding import decode, read_bytes
-from scenarios.reading.spreadsheet_text import guard_text, unguard_text
+from scenarios.reading.spreadsheet_text import guard_text, unguard_start, unguard_text
 from simulator.errors import InputError
 
 TEXT = 'name = "Café Zürich, São João – 5 €"\nslots = 3\n'
@@ -51,3 +54,12 @@ def test_missing_files_and_folders_are_bad_input(tmp_path):
 def test_guarding_is_harmless_and_reversible(text):
     assert not guard_text(text).startswith(("=", "+", "-", "@", "\t", "\r"))
     assert unguard_text(guard_text(text)) == text
+
+
+def test_no_separator_uncovers_a_formula():
+    for letters in itertools.product("a=;\t\n '\"", repeat=4):
+        text = "".join(letters)
+        assert not any(cell.lstrip(' "').startswith("=") for cell in re.split("[;\t\n]", guard_text(text)))
+        assert unguard_text(guard_text(text)) == text
+    assert guard_text("A;=1+1;") == "A;'=1+1;"
+    assert unguard_start("'=A;'=1") == "=A;'=1"

@@ -137,7 +137,7 @@ def test_a_bad_cell_is_named(value):
         (CLEAN.replace("Old Town", "Old Twon"), "Did you mean 'Old Town'"),
         (CLEAN.replace("Old Town", "café"), "more than one column"),
         ("slot,Café\n1,1\n2,1\n3,1\n", "no column for the location 'Old Town'"),
-        (CLEAN.replace("\n3,", "\n2,"), "row 4, column 'slot': slot 2 is already in row 3"),
+        (CLEAN.replace("\n3,", "\n2,"), "row 4: slot 2 is already in row 3"),
         (CLEAN.replace("\n3,", "\n0,"), "from 1 to 3"),
         (CLEAN.replace("2,1234.5,4\n", ""), "no row for slot 2"),
         (FORMS["no slot column"] + "1,1\n", "4 rows"),

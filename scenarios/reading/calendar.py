@@ -1,0 +1,135 @@
+"""Each slot's date and hours, and tables that name their slots by those."""
+
+import datetime
+import re
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from scenarios.reading.locations import first_repeat
+from scenarios.reading.names import listed, name_key, quoted
+from scenarios.reading.numbers import NumberRule, read_numbers
+from scenarios.reading.options import ReadOptions
+from scenarios.reading.table import Table, read_table
+from scenarios.reading.times import DAY, EPOCH, HOUR, MINUTE, date_of, read_moments, time_of
+from simulator.arrays import Ints
+from simulator.errors import InputError
+
+if TYPE_CHECKING:
+    from simulator.market import Calendar
+
+_DATE, _TIME = ("date", "day"), ("start", "hours", "hour", "time", "timestamp", "datetime", "when", "from")
+_END = ("end", "to", "until")
+SLOT_COLUMNS = ("slot", "weekday", *_DATE, *_TIME, *_END)
+
+
+def calendar_of(starts: Ints, lengths: Ints | int, has_dates: bool) -> "Calendar":
+    from simulator.market import Calendar  # imports Numba, which a fit need not wait for
+
+    dates = tuple(date_of(start) if has_dates else None for start in starts.tolist())
+    return Calendar(dates, tuple(map(time_of, starts.tolist())), tuple(map(time_of, (starts + lengths).tolist())))
+
+
+def read_calendar(data: bytes, path: str, slots: int, options: ReadOptions) -> "Calendar":
+    """A row for each slot, with `date` and `start`; `slot` and `end` are optional, and so is one of the first two."""
+    table = read_table(data, path, options, SLOT_COLUMNS)
+    columns = moment_columns(table)
+    if not columns:
+        raise InputError(f"{path} needs the columns date and start. There are: {listed(table.header, 25)}.")
+    if numbered := _filled(table, ("slot",)):
+        table = table.with_rows(rows_by_slot(table, numbered_slots(table, numbered[0], slots), slots).tolist())
+    elif len(table) != slots:
+        raise InputError(f"{path} has {len(table):,} rows, and the campaign has {slots:,} slots. Give one for each.")
+    moments = read_moments(table, [columns])
+    starts = moments.seconds[0]
+    apart = np.diff(starts) if moments.has_dates else np.diff(starts) % DAY
+    for row in np.flatnonzero(apart <= 0)[:1]:
+        raise table.bad_cell(row + 1, columns[-1], f"a time after that of slot {row + 1}")
+    if ends := _filled(table, _END)[:1]:
+        lengths = (read_moments(table, [ends]).seconds[0] - starts - 1) % DAY + 1
+        for row in np.flatnonzero(lengths[:-1] > apart)[:1]:
+            raise table.bad_cell(row, ends[0], "an end that is not after the start of the next slot")
+    else:
+        usual = min(apart.tolist(), default=HOUR) if moments.has_clock else DAY
+        lengths = np.full(slots, moments.length or (HOUR if moments.has_clock and usual >= DAY else usual))
+    return calendar_of(starts, lengths, moments.has_dates)
+
+
+def moment_columns(table: Table) -> list[int]:
+    """The columns that say when a row is: a date and a time, or one of them, or none."""
+    dates = [column for column in _filled(table, _DATE) if re.search(r"\d\D|\d{5}", table.columns[column][0])]
+    return dates[:1] + _filled(table, _TIME)[:1]
+
+
+def slot_of_rows(table: Table, slots: int, calendar: "Calendar | None") -> Ints:
+    """Each row's slot, from 0: by its column `slot`, or by its date and hour. Where it has both, they must agree."""
+    numbered, columns = _filled(table, ("slot",)), moment_columns(table)
+    if not numbered:
+        if calendar is None or not columns:
+            other = "date and hour" if calendar else "(with campaign.calendar in the scenario) date and hour"
+            raise InputError(f"{table.source} needs a column slot, or else {other}. There are: {listed(table.header)}.")
+        return dated_slots(table, columns, calendar)
+    slot = numbered_slots(table, numbered[0], slots)
+    if calendar is not None and len(columns) == 2 and calendar.dates[0]:
+        for row in np.flatnonzero(dated_slots(table, columns, calendar) != slot)[:1]:
+            raise InputError(
+                f"{table.where(row, numbered[0])}: slot {slot[row] + 1} is {calendar.label(slot[row])}, "
+                "and the row gives another time."
+            )
+    return slot
+
+
+def numbered_slots(table: Table, column: int, slots: int) -> Ints:
+    rule = NumberRule(f"a slot of the campaign, from 1 to {slots:,}", low=1, high=slots, whole=True)
+    return read_numbers(table, [column], rule)[:, 0].astype(np.int64) - 1
+
+
+def dated_slots(table: Table, columns: list[int], calendar: "Calendar") -> Ints:
+    """The slot in which each row's time lies."""
+    moments = read_moments(table, [columns])
+    by_date = moments.has_dates and calendar.dates[0] is not None
+    starts, ends = (np.array([_seconds(time) for time in times]) for times in (calendar.starts, calendar.ends))
+    lengths = (ends - starts - 1) % DAY + 1 if moments.has_clock else np.full(len(starts), DAY)
+    starts = starts * moments.has_clock + [(day - EPOCH).days * DAY if by_date and day else 0 for day in calendar.dates]
+    seconds, order = moments.seconds[0] if by_date else moments.seconds[0] % DAY, np.argsort(starts)
+    if np.array_equal(seconds, starts):  # A row for each slot, in order, needs no more.
+        return np.arange(len(starts))
+    if len(np.unique(starts)) < len(starts):
+        lacking = "a date" if moments.has_clock and calendar.dates[0] else "an hour" if by_date else "a column slot"
+        raise InputError(f"{table.source}: its times fit several slots of the campaign. It needs {lacking} too.")
+    slot = order[np.searchsorted(starts[order], seconds, side="right") - 1]
+    for row in np.flatnonzero((seconds < starts[slot]) | (seconds >= starts[slot] + lengths[slot]))[:1]:
+        raise InputError(
+            f"{table.where(row, columns[-1])}: {quoted(' '.join(table.columns[each][row] for each in columns))} is in "
+            f"no slot of the campaign, which runs from {calendar.label(0)} to {calendar.label(-1)}."
+        )
+    return np.asarray(slot)
+
+
+def rows_by_slot(table: Table, slot: Ints, slots: int, calendar: "Calendar | None" = None) -> Ints:
+    """The one row of each slot."""
+    if repeat := first_repeat(slot):
+        earlier, later = (table.row_numbers[row] for row in repeat)
+        raise InputError(
+            f"{table.source}, row {later}: {slot_name(slot[repeat[1]], calendar)} is already in row {earlier}."
+        )
+    if len(slot) < slots:
+        missing = np.setdiff1d(np.arange(slots), slot).tolist()
+        names = f"slot {listed(each + 1 for each in missing)}"
+        if calendar is not None:
+            names = listed((calendar.label(each) for each in missing), 3)
+        raise InputError(f"{table.source} has no row for {names}. The campaign has {slots:,} slots.")
+    return np.argsort(slot)
+
+
+def slot_name(slot: int, calendar: "Calendar | None") -> str:
+    return f"slot {slot + 1}" + (f" ({calendar.label(slot)})" if calendar else "")
+
+
+def _filled(table: Table, names: tuple[str, ...]) -> list[int]:
+    keys = list(map(name_key, table.header))
+    return [keys.index(name) for name in names if name in keys and any(table.columns[keys.index(name)])]
+
+
+def _seconds(time: datetime.time) -> int:
+    return time.hour * HOUR + time.minute * MINUTE
