@@ -81,6 +81,7 @@ def location_rows(market: Market, frame: Frame) -> list[LocationRow]:
         if frame.played:
             accepted, required = int(frame.accepted[-1, place]), int(market.required[frame.played - 1, place])
             bid, turnout = money(frame.bids[-1, place]), f"{accepted:,} / {required:,}"
+            bid = "no offer" if market.terms.min_bid and bid == "0" else bid
             shortfall = max(0, required - accepted)
         successes, quota = int(frame.successes[place]), int(market.quota[place])
         spare = successes + market.slots - frame.played - quota
@@ -125,4 +126,15 @@ def _notes(stage: Stage, model: WatchedModel) -> list[str]:
         notes.append(f"The crowd is as written. The scenario's own run has {point.run.replications:,} replications.")
     if point.belief is not point.market:
         notes.append("What [belief] sets, the owner goes on believing.")
-    return notes
+    return notes + _market_notes(model.market)
+
+
+def _market_notes(market: Market) -> list[str]:
+    terms = market.terms
+    notes = {
+        "Each week draws its own crowd and prices from [uncertainty]. The owner does not see them.": market.uncertainty,
+        "Whoever is hired in a cell that falls short is paid too.": terms.pays_short,
+        f"Payments include a fee of {100 * terms.fee:g}%, and bids do not.": terms.fee,
+        "The owner does not see how many accepted beyond those required.": terms.sees == "hired",
+    }
+    return [note for note, applies in notes.items() if applies]

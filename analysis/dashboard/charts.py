@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from analysis.dashboard.watched import Frame
+from analysis.wording import in_currency
 from simulator.arrays import Floats
 from simulator.market import Market
-from simulator.market.terms import hired
 
 # Paul Tol's muted colours: safe for colour-blind readers, and unlike those of the participants.
 _LINE_COLOURS = ("#5544AA", "#CC6677", "#117733", "#C2AE3A", "#44AA99", "#AA4499")
@@ -38,13 +38,17 @@ def line_key(market: Market) -> list[tuple[str, str]]:
 def charts(market: Market, frame: Frame) -> list[Chart]:
     required = market.required[: frame.played]
     succeeded = frame.accepted >= required
-    paid = (hired(frame.accepted, required) * frame.bids).cumsum(axis=0)
+    paid = market.terms.payment(frame.accepted, required, frame.bids).cumsum(axis=0)
     progress = 100 * succeeded.cumsum(axis=0) / market.quota
-    return [
-        _chart("Bids", "Bid per person", market, frame.bids),
-        _chart("Payments", "Paid so far at a location", market, paid),
+    currency = market.terms.currency
+    drawn = [
+        _chart("Bids", in_currency("Bid per person", currency), market, frame.bids),
+        _chart("Payments", in_currency("Paid so far", currency), market, paid),
         _chart("Progress toward the quota", "Successes, % of quota", market, progress, goal=100),
     ]
+    if market.uncertainty and market.uncertainty.moves_presence:
+        drawn.append(_chart("This week's crowd", "Presence, % of expected", market, 100 * frame.levels, goal=100))
+    return drawn
 
 
 def _has_line_each(market: Market) -> bool:

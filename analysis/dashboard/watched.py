@@ -39,6 +39,8 @@ class Frame:
     accepted: Ints  # [played, locations]
     successes: Ints  # [locations]
     spent: Floats  # [locations]
+    levels: Floats  # [played, locations]: the presence that [uncertainty] drew, as a share of the scenario's
+    prices: Floats  # [locations]: its factor on what people ask
 
 
 class Seat:
@@ -74,6 +76,7 @@ class WatchedModel(MarketModel):
             with naming_participant_errors(week.market):
                 super().__init__(week.market, week.policy, week.seed, week.replication)
             self.replication = week.replication
+            self._levels = np.ones(self.bids.shape)
             self.frame = self._frame()
         except PLUGIN_FAULTS as error:
             # Mesa's controls need a model to hold, though it is neither stepped nor drawn.
@@ -98,6 +101,8 @@ class WatchedModel(MarketModel):
             try:
                 with naming_participant_errors(self.market):
                     self._counted_step()
+                written = self.crowd.presence[self.slot - 1]
+                np.divide(self.presence, written, out=self._levels[self.slot - 1], where=written > 0)
                 self.frame = self._frame()
             except PLUGIN_FAULTS as error:
                 self._stop(error)
@@ -116,6 +121,8 @@ class WatchedModel(MarketModel):
             accepted=self.accepted[:played],
             successes=np.array(self.owner.successes),
             spent=np.array(self.owner.spent),
+            levels=self._levels[:played],
+            prices=self.conditions.price[0],
         )
 
 

@@ -75,6 +75,8 @@ class Unborn(Participant):
         raise KeyError("oops")
 """
 MEMORY = {"crowd.habit": 0.3, "crowd.roaming": 0.2, "crowd.rest": 1, "crowd.dropout": 0.15}
+UNCERTAIN = {"uncertainty.swing": 0.3, "uncertainty.persistence": 0.8, "uncertainty.price": 0.4}
+TERMS = {"terms.pay": "always", "terms.fee": 0.2, "terms.step": 0.1, "terms.min_bid": 0.5, "terms.sees": "hired"}
 
 
 @pytest.fixture
@@ -105,8 +107,9 @@ def shown(stage, model, element):
         {},
         MEMORY | {"belief.crowd.presence": 1, "run.policies": ["soft", "mine.py:Surge"]},
         {"guarantee.kind": "hard", "guarantee.epsilon": 0.5, "sweep.crowd.size": [[12, 20], 5]},
+        UNCERTAIN | TERMS | {"run.policies": ["uniform", "mine.py:Surge"]},
     ],
-    ids=["as written", "memory and belief", "hard and swept"],
+    ids=["as written", "memory and belief", "hard and swept", "uncertainty and terms"],
 )
 def test_replication_n_is_row_n_of_the_results(path, overrides):
     scenario = load_scenario(path, overrides)
@@ -189,9 +192,12 @@ def test_the_marks_agree_with_the_books_and_with_the_slot_before(path):
 
 
 def test_the_lines_end_at_the_figures_in_the_table(path):
-    model = watch(Stage(load_scenario(path)), "random", steps=7)
+    stage = Stage(load_scenario(path, UNCERTAIN | TERMS | {"terms.currency": "EUR", "run.policies": ["random"]}))
+    model = watch(stage, steps=7)
     frame = model.frame
-    ends = [frame.bids[-1], frame.spent, 100 * frame.successes / 6]
+    assert shown(stage, model, "paid") == money(frame.spent.sum(), "EUR")
+    assert f"people ask ×{model.conditions.price[0, 1]:.2f}" in draw_board(stage, model)
+    ends = [frame.bids[-1], frame.spent, 100 * frame.successes / 6, 100 * (model.presence / model.crowd.presence[6])]
     for chart, values in zip(charts.charts(model.market, frame), ends, strict=True):
         heights, levels = zip(*((y, float(label)) for y, label in reversed(chart.y_ticks)), strict=True)
         places, slots = zip(*((x, float(label)) for x, label in chart.x_ticks), strict=True)
