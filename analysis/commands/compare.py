@@ -29,18 +29,16 @@ _MOST_ROWS = 60
 @app.command()
 def run(
     scenario: ScenarioFile,
-    policy: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="A policy to run, or file.py:Class. Repeat for more.")
-    ] = None,
-    replications: Annotated[int | None, typer.Option(metavar="N", help="0 gives plans and exact figures only.")] = None,
-    seed: Annotated[int | None, typer.Option(metavar="N", help="The seed of the replications.")] = None,
-    engine: Annotated[str | None, typer.Option(metavar="NAME", help="auto, fast or mesa.")] = None,
+    policy: Policies = None,
+    replications: Replications = None,
+    seed: Seed = None,
+    engine: Engine = None,
     assignments: Assignments = None,
-    workers: Annotated[int | None, typer.Option(metavar="N", help="Default: all cores for a large job.")] = None,
-    cluster: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    workers: Workers = None,
+    cluster: Cluster = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: results/<stem>-<fingerprint>.")] = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace other results in DIR.")] = False,
-    no_report: Annotated[bool, typer.Option("--no-report", help="Draw no figures and no page.")] = False,
+    overwrite: Replace = False,
+    no_report: NoReport = False,
 ) -> None:
     """Compare bidding policies for a crowdsensing campaign: what each pays, and whether it keeps the guarantee."""
     from scenarios.scenario import load_scenario

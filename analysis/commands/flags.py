@@ -12,6 +12,19 @@ Assignments = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Replace a key, e.g. guarantee.beta=0.99.")
 ]
 SweepPoint = Annotated[int | None, typer.Option("--point", help="In a sweep: the point, counted from 1.")]
+Policies = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--policy", metavar="NAME", help="A policy's name, file.py:Class, or a table of bids. Repeat for more."
+    ),
+]
+Replications = Annotated[int | None, typer.Option(metavar="N", help="0 gives plans and exact figures only.")]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="The seed of the replications.")]
+Engine = Annotated[str | None, typer.Option(metavar="NAME", help="auto, fast, counts or mesa.")]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="Default: all cores for a large job.")]
+Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+Replace = Annotated[bool, typer.Option("--overwrite", help="Replace other results in DIR.")]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Draw no figures and no page.")]
 FILE = "The file"
 
 
