@@ -11,8 +11,21 @@ import typer
 from rich.cells import cell_len
 from rich.console import Console
 
-from analysis.commands.flags import Assignments, ScenarioFile, app, overrides
-from analysis.commands.terminal import WIDTH, plain_console, print_table
+from analysis.commands.flags import (
+    Assignments,
+    Cluster,
+    Engine,
+    NoReport,
+    Policies,
+    Replace,
+    Replications,
+    ScenarioFile,
+    Seed,
+    Workers,
+    app,
+    overrides,
+)
+from analysis.commands.terminal import WIDTH, plain_console, print_folder, print_table
 from analysis.estimates.ranking import ranked
 from analysis.report.advice import conclusion, own_notes
 from analysis.wording import ABSENT, chance, decimals_for, money, percent, point_label, printable, robustness_interval
@@ -63,10 +76,7 @@ def show_results(results: Results) -> None:
         _show_sweep(console, points, list(islice(tables, _MOST_ROWS)))
     console.print()
     console.print(_method(results))
-    # Unwrapped, so that the path can be copied whole.
-    console.print(f"Results: {printable(str(results.folder))}", soft_wrap=True)
-    if "report.html" in results.manifest["files"]:
-        console.print(f"Report:  {printable(str(results.folder / 'report.html'))}", soft_wrap=True)
+    print_folder(console, results.folder, results.manifest)
 
 
 def _show_point(console: Console, point: Mapping[str, Any], table: pd.DataFrame, with_notes: bool) -> None:

@@ -36,6 +36,13 @@ def print_table(console: Console, columns: Mapping[str, Sequence[str]], left: in
     console.print(table)
 
 
+def print_folder(console: Console, folder: Path, manifest: Mapping[str, Any]) -> None:
+    """Unwrapped, so that a path can be copied whole."""
+    for label, name in (("Results:", ""), ("Report:", "report.html"), ("Prices:", "prices.xlsx")):
+        if not name or name in manifest["files"]:
+            console.print(printable(f"{label:<9}{folder / name}"), soft_wrap=True)
+
+
 def print_fit(lines: Sequence[str], warnings: Sequence[str], folder: Path, files: Sequence[str]) -> None:
     """`files` ends with the one that a scenario includes."""
     include = f'In a scenario: include = ["{(folder / files[-1]).as_posix()}"]'
