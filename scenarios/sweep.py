@@ -51,8 +51,8 @@ def at_point(settings: Settings, swept: Settings) -> Settings:
 
 
 def table_value(value: Any) -> str | float:
-    """How a swept value stands in the result tables: a number or text as it is, anything else as JSON text."""
-    return value if type(value) in (int, float, str) else json.dumps(value, ensure_ascii=False, default=str)
+    """How a swept value stands in the result tables: a number, boolean or text as it is, anything else as JSON text."""
+    return value if type(value) in (bool, int, float, str) else json.dumps(value, ensure_ascii=False, default=str)
 
 
 def _values(setting: Setting) -> list[Any]:

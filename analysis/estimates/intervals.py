@@ -14,8 +14,8 @@ _UNSEEN = -math.log(_TAIL)
 Estimate = tuple[float, float, float]
 
 
-def mean_interval(values: Floats, stake: float) -> Estimate:
-    """Student's interval, widened for rare events that each move a replication's value by up to `stake`.
+def mean_interval(values: Floats, fall: float, rise: float) -> Estimate:
+    """Student's interval, widened for rare events that each move a replication's value by up to `fall` or `rise`.
 
     Where failures are rare a sample may hold none, and Student's interval alone would be a point beside the truth.
     """
@@ -26,8 +26,7 @@ def mean_interval(values: Floats, stake: float) -> Estimate:
     if count < 2:
         return mean, math.nan, math.nan
     student = stdtrit(count - 1, 1 - _TAIL) * deviations.std(ddof=1) / math.sqrt(count)
-    half = math.hypot(student, _UNSEEN * stake / count)
-    return mean, mean - half, mean + half
+    return mean, mean - math.hypot(student, _UNSEEN * fall / count), mean + math.hypot(student, _UNSEEN * rise / count)
 
 
 def share_interval(hits: int, count: int, upper_tail: float = _TAIL) -> Estimate:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from analysis.estimates import intervals
+from analysis.estimates.stakes import Stakes, of_difference
 from policies.evaluation.exact import Exact
 from simulator.arrays import Bools, Floats, Ints
 from simulator.market import Market
@@ -17,40 +18,45 @@ Row = dict[str, Any]
 class Outcome:
     payment: Floats  # [replications]
     met: Bools  # [replications]
+    abandoned: int  # the replications in which some location ended below half of its quota
     quotas_met: Ints  # [locations]
     coverage: Floats  # [locations]
-    stakes: Floats  # [locations]: how far one rare failure can move the payment
+    stakes: Stakes
+    measures: Floats  # [measures, replications]: those that were asked for
 
 
-def of_campaign(market: Market, outcome: Outcome) -> Row:
-    hits = outcome.quotas_met if market.guarantee.kind == "soft" else np.array([outcome.met.sum()])
-    row = _payment_columns(outcome.payment, float(outcome.stakes.max())) | {"coverage": outcome.coverage.mean()}
-    return row | _named("robustness", intervals.worst_share_interval(hits, outcome.met.size))
+def judged(market: Market, outcome: Outcome | None, exact: Exact | None, out_of_reach: bool = False) -> Row:
+    """A policy's figures for the whole campaign, and its verdict: by the exact figure, or else by the interval."""
+    row, target = {} if outcome is None else _of_campaign(market, outcome), market.guarantee.target
+    if exact is not None:
+        row |= {"exact_payment": exact.payment, "exact_robustness": exact.robustness}
+        return row | {"exact_abandoned": exact.abandoned, "verdict": "met" if exact.met else "missed"}
+    if out_of_reach or row.get("robustness_high", 1.0) < target:
+        return row | {"verdict": "missed"}
+    return row | {"verdict": "met" if row.get("robustness_low", 0.0) >= target else "unclear"}
 
 
 def of_location(outcome: Outcome, place: int, payments: Floats) -> Row:
-    row = _payment_columns(payments, outcome.stakes[place]) | {"coverage": outcome.coverage[place]}
+    row = _payment_columns(payments, outcome.stakes.by_location[place]) | {"coverage": outcome.coverage[place]}
     return row | _named("robustness", intervals.share_interval(int(outcome.quotas_met[place]), payments.size))
 
 
-def verdict(measured: Row, exact: Exact | None, target: float, out_of_reach: bool) -> str:
-    """By the exact figure where there is one, else by the interval."""
-    if exact is not None:
-        return "met" if exact.met else "missed"
-    if out_of_reach or measured.get("robustness_high", 1.0) < target:
-        return "missed"
-    return "met" if measured.get("robustness_low", 0.0) >= target else "unclear"
-
-
 def of_pair(one: Outcome, other: Outcome) -> Row:
-    difference = one.payment - other.payment
-    stake = max(one.stakes.max(), other.stakes.max()) if difference.any() else 0.0
-    payment = _named("payment_difference", intervals.mean_interval(difference, stake))
-    return payment | _named("met_difference", intervals.paired_share_interval(one.met, other.met))
+    payment = intervals.mean_interval(one.payment - other.payment, *of_difference(one.stakes, other.stakes))
+    met = intervals.paired_share_interval(one.met, other.met)
+    return _named("payment_difference", payment) | _named("met_difference", met)
 
 
-def _payment_columns(payments: Floats, stake: float) -> Row:
-    mean, low, high = intervals.mean_interval(payments, stake)
+def _of_campaign(market: Market, outcome: Outcome) -> Row:
+    count = outcome.met.size
+    hits = outcome.quotas_met if market.guarantee.scope == "each" else np.array([outcome.met.sum()])
+    row = {"coverage": outcome.coverage.mean(), "abandoned": outcome.abandoned / count}
+    row |= _payment_columns(outcome.payment, outcome.stakes.total)
+    return row | _named("robustness", intervals.worst_share_interval(hits, count))
+
+
+def _payment_columns(payments: Floats, stakes: Floats) -> Row:
+    mean, low, high = intervals.mean_interval(payments, *stakes)
     return _named("payment", (mean, float(np.maximum(low, 0.0)), high)) | {"payment_p95": np.percentile(payments, 95)}
 
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from analysis.running.parcel import Parcel
 from simulator.arrays import Bools, Floats, Ints
 from simulator.bidding import Bidder
-from simulator.engines import seconds_per_replication, simulate
+from simulator.engines import simulate
 from simulator.market import Market
 
 _SECONDS = 0.3
@@ -21,8 +21,8 @@ _MOST_REPLICATIONS = 65_536
 _MOST_NUMBERS = 2_000_000
 
 
-# From the first replication's number and each one's payment, successes and `met`, to whatever the caller will store.
-Describe = Callable[[int, Floats, Ints, Bools], bytes]
+# From the first replication's number and each one's payment, successes, `met` and measures, to what will be stored.
+Describe = Callable[..., bytes]
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,8 @@ class Job:
     policy: Bidder
     seed: int
     engine: str
-    describe: Describe
+    seconds: float  # roughly, for one replication
+    describe: Describe | None
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ class Batch:
     total_payment: Floats
     successes: Ints
     met: Bools
+    abandoned: Bools
+    measures: Floats  # [measures, replications]
     quotas_met: Ints  # [locations]
     cell_totals: Ints
     rows: NDArray[np.uint8]  # what `describe` gave, made here so that workers share that work
@@ -62,9 +65,9 @@ class Batch:
         return np.array(np.load(path, mmap_mode="r")[locations])
 
 
-def batch_size(market: Market, engine: str) -> int:
-    seconds = max(_SECONDS, _SECONDS_PER_CELL * market.required.size)
-    size = min(int(seconds / seconds_per_replication(market, engine)), _MOST_NUMBERS // market.locations)
+def batch_size(job: Job) -> int:
+    seconds = max(_SECONDS, _SECONDS_PER_CELL * job.market.required.size)
+    size = min(int(seconds / job.seconds), _MOST_NUMBERS // job.market.locations)
     return min(_MOST_REPLICATIONS, 1 << (max(1, size).bit_length() - 1))
 
 
@@ -73,7 +76,8 @@ def play_batch(parcel: Parcel[Job], first: int, count: int) -> bytes:
     ledger = simulate(job.market, job.policy, count, seed=job.seed, first=first, engine=job.engine)
     payment, successes, quotas_met = ledger.total_payment(), ledger.successes.sum(axis=1), ledger.quotas_met(job.market)
     met = np.asarray(quotas_met.all(axis=1))
-    rows = np.frombuffer(job.describe(first, payment, successes, met), np.uint8)
-    return Batch(
-        ledger.payment.T.copy(), payment, successes, met, quotas_met.sum(axis=0), ledger.totals, rows
-    ).to_bytes()
+    abandoned = np.asarray((2 * ledger.successes < job.market.quota).any(axis=1))
+    measures = np.empty((0, count))
+    rows = np.frombuffer(job.describe(first, payment, successes, met, *measures) if job.describe else b"", np.uint8)
+    by_replication = (ledger.payment.T.copy(), payment, successes, met, abandoned, measures)
+    return Batch(*by_replication, quotas_met.sum(axis=0), ledger.totals, rows).to_bytes()

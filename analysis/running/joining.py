@@ -8,25 +8,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analysis.estimates.measures import Outcome
+from analysis.estimates.stakes import stakes_of
 from analysis.running.batch import Batch
 from analysis.running.planning import Contender
-from policies.solvers.cell_odds import CellSet
 from simulator.arrays import Bools, Floats, Ints
 from simulator.errors import PluginError
 from simulator.ledger import cell_means
 from simulator.market import Market
-from simulator.market.terms import cell_cost
-from simulator.sheets import Schedule
 
 _PAYMENTS_AT_ONCE = 4_000_000
 
 
 def join_batches(
-    market: Market, plan: Contender, paths: list[Path], count: int, rows: IO[bytes]
+    market: Market, plan: Contender, paths: list[Path], count: int, rows: IO[bytes] | None = None
 ) -> tuple[Outcome, tuple[Floats, Floats, Floats]]:
     """The outcome and the cells' means. The batches' rows go to `rows` on the way."""
     payment, met, successes = np.empty(count), np.empty(count, bool), np.empty(0, np.int64)
     quotas_met, totals, done = np.zeros(market.locations, np.int64), np.zeros(1, np.int64), 0
+    abandoned, measures = 0, []
     replays = 0 if plan.replays is None else len(plan.replays.payment)
     for path in paths:
         batch = Batch.read(path)
@@ -34,15 +33,14 @@ def join_batches(
         payment[span], met[span] = batch.total_payment, batch.met
         successes = np.append(successes, batch.successes[: replays - successes.size])
         quotas_met, totals = quotas_met + batch.quotas_met, totals + batch.cell_totals
-        rows.write(batch.rows.data)
+        abandoned += int(batch.abandoned.sum())
+        measures.append(batch.measures)
+        if rows:
+            rows.write(batch.rows.data)
     _check_replays(plan, payment[:replays], successes)
     bid, success, paid = cell_means(market, totals, count)
-    in_doubt = np.minimum(*CellSet.of(market).odds(bid)) > 1e-12 if market.has_exact_figures else True
-    stakes = (cell_cost(market.required, bid) * in_doubt).max(axis=0)
-    if not (isinstance(plan.planned.sheet, Schedule) or (plan.exact and not plan.exact.reacts)):
-        # A policy that reacts may give up all the rest of a location after one failure.
-        stakes = np.where(stakes > 0, np.maximum(stakes, paid.sum(axis=0)), 0.0)
-    return Outcome(payment, met, quotas_met, success.mean(axis=0), stakes), (bid, success, paid)
+    stakes, coverage = stakes_of(market, plan.bidding, bid, paid), success.mean(axis=0)
+    return Outcome(payment, met, abandoned, quotas_met, coverage, stakes, np.hstack(measures)), (bid, success, paid)
 
 
 def location_payments(paths: list[Path], locations: int, count: int) -> Iterator[Floats]:

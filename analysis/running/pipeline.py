@@ -47,8 +47,8 @@ def work_through(points: Iterator[PointWork], workers: Workers, plan_here: bool)
         supply()
         if complete := [point for point in open_points if point.complete]:
             for point in complete:
-                point.finish()
-                open_points.remove(point)
+                if point.finish():
+                    open_points.remove(point)
         elif not under_way:
             return
         done = wait(under_way, 0 if complete else 1, FIRST_COMPLETED).done

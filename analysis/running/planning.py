@@ -1,49 +1,22 @@
 """Plan one point: each policy's bids, note and exact figures, the floor, and the replays that check the fast engine."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from io import BytesIO
-from pathlib import Path
-from typing import Protocol
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
 
-import numpy as np
-
+from analysis.estimates.stakes import Bidding, bidding_of
 from analysis.running.parcel import Parcel
+from analysis.running.saved_plan import SavedPlan
 from policies.base import Policy, StoredSheet, search_progress
 from policies.evaluation.exact import Exact, exact_figures
 from policies.evaluation.floor import MOST_PLANNING_STATES, Floor, payment_floor, planning_states
 from policies.evaluation.reach import impossible_cells_note, out_of_reach_note
 from policies.paper.gap_bounds import gap_bound
 from policies.paper.lower_bound import LowerBound
+from scenarios.lineup import Entrant
 from scenarios.scenario import Point
 from simulator.engines import simulate
 from simulator.ledger import Ledger
-from simulator.sheets import PriceSheet, QuotaSheet, Schedule
-
-
-@dataclass(frozen=True)
-class SavedPlan:
-    """What planning a policy found. Built-in sheets are stored, so that a resumed run does not search again."""
-
-    sheet: PriceSheet | None
-    note: str
-    why_missed: str
-    gap_bound: float | None
-
-    def to_bytes(self) -> bytes:
-        assert self.sheet is not None
-        buffer = BytesIO()
-        bound = np.nan if self.gap_bound is None else self.gap_bound
-        np.savez(buffer, notes=[self.note, self.why_missed], gap_bound=bound, **vars(self.sheet))
-        return buffer.getvalue()
-
-    @classmethod
-    def read(cls, path: Path, slots: int) -> "SavedPlan":
-        with np.load(path) as stored:
-            kind, bound = QuotaSheet if "quota" in stored else Schedule, float(stored["gap_bound"])
-            sheet = kind(*(stored[field.name] for field in fields(kind)))
-            note, why_missed = stored["notes"].tolist()
-        return cls(sheet, note, why_missed, None if np.isnan(bound) else bound)
 
 
 @dataclass(frozen=True)
@@ -54,6 +27,7 @@ class Contender:
     player: Policy
     planned: SavedPlan
     exact: Exact | None
+    bidding: Bidding
     replays: Ledger | None  # the first replications, as Mesa agents played them
 
 
@@ -79,7 +53,7 @@ class Listener(Protocol):
 
 
 def plan_point(
-    parcel: Parcel[Point], stored: Mapping[str, SavedPlan], replays: int, listener: Listener | None
+    parcel: Parcel[Point], stored: Mapping[str, SavedPlan], replays: int, yardsticks: bool, listener: Listener | None
 ) -> Parcel[Contest]:
     point = parcel.open()
     market, belief = point.market, point.belief
@@ -87,14 +61,14 @@ def plan_point(
     policies = []
     try:
         for entrant in point.lineup:
-            policies.append(_plan(point, entrant.name, stored.get(entrant.name), replays))
+            policies.append(_plan(point, entrant, stored.get(entrant.name), replays))
             if listener:
                 listener.planned(policies[-1])
     finally:
         search_progress.reset(listening)
 
     yardstick = next((plan.exact for plan in policies if plan.name == LowerBound.name), None)
-    if yardstick is None and market.has_exact_figures:
+    if yardsticks and yardstick is None and market.has_exact_figures:
         yardstick = exact_figures(market, LowerBound(belief))
     obstacle = out_of_reach_note(market) if market.has_exact_figures else ""
     notes = [impossible_cells_note(market), obstacle]
@@ -108,16 +82,25 @@ def plan_point(
         )
     market_note = " ".join(filter(None, notes))
     lower_bound = yardstick.payment if yardstick else None
-    return Parcel(Contest(policies, payment_floor(market), lower_bound, obstacle, market_note, warning, replays))
+    floor = payment_floor(market) if yardsticks else Floor(None, [None] * market.locations)
+    return Parcel(Contest(policies, floor, lower_bound, obstacle, market_note, warning, replays))
 
 
-def _plan(point: Point, name: str, planned: SavedPlan | None, replays: int) -> Contender:
+def planned_again(point: Point, name: str, findings: Mapping[str, Any]) -> Policy:
+    """The policy that left these findings, without its search."""
+    entrant = point.entrant(name)
+    return replace(point, lineup=[replace(entrant, options={**entrant.options, **findings})]).policy(name)
+
+
+def _plan(point: Point, entrant: Entrant, planned: SavedPlan | None, replays: int) -> Contender:
+    name, market = entrant.name, point.market
+    if planned is None or planned.sheet is None:
+        player = planned_again(point, name, planned.findings if planned else {})
     if planned is None:
-        player = point.policy(name)
-        planned = SavedPlan(
-            player.planned_sheet, str(player.note or ""), str(player.why_missed or ""), gap_bound(point.market, player)
-        )
+        findings = getattr(player, "findings", {}) if entrant.built_in and player.planned_sheet is None else {}
+        notes = str(player.note or ""), str(player.why_missed or "")
+        planned = SavedPlan(player.planned_sheet, findings, *notes, gap_bound(market, player))
     if planned.sheet is not None:  # the sheet alone is light to send, and needs no solver where it arrives
         player = StoredSheet(point.belief, name, planned.sheet)
-    ledger = simulate(point.market, player, replays, seed=point.run.seed, engine="mesa") if replays else None
-    return Contender(name, player, planned, exact_figures(point.market, player), ledger)
+    ledger = simulate(market, player, replays, seed=point.run.seed, engine="mesa") if replays else None
+    return Contender(name, player, planned, exact_figures(market, player), bidding_of(player), ledger)

@@ -1,4 +1,4 @@
-"""The work on one point of a scenario, from its plan through its batches to its share of the tables."""
+"""One point of a study, from its plan through its batches to its share of the tables."""
 
 import shutil
 from collections.abc import Callable, Iterator
@@ -9,20 +9,34 @@ from typing import Any, Protocol
 
 from analysis.running.batch import Describe, Job, batch_size, play_batch
 from analysis.running.parcel import Parcel
-from analysis.running.planning import Contender, Contest, SavedPlan, plan_point
+from analysis.running.planning import Contender, Contest, plan_point
 from analysis.running.progress import RunProgress
+from analysis.running.saved_plan import SavedPlan
+from analysis.running.sizing import engine_of, planning_seconds, replication_seconds
 from analysis.storage.folder import write_atomically
-from policies.evaluation.floor import MOST_PLANNING_STATES, planning_states
 from scenarios.scenario import Point
-from simulator.engines import seconds_per_replication
+from simulator.market import Market
+
+
+@dataclass(frozen=True)
+class Sequel:
+    """What a recorder asks for once it has seen the results: one policy, played in other markets."""
+
+    policy: Contender
+    markets: list[Market]
+    replications: int
+    record: Callable[[list[list[Path]]], None]  # takes each market's batches
 
 
 class Recorder(Protocol):
     """Turns a point's batches into whatever a study keeps."""
 
+    yardsticks: bool  # whether it needs the floor and the payment of `lower-bound`
+    simulates_exact: bool  # whether it needs batches of a policy that has exact figures
+
     def describer(self, point: Point, policy: str) -> Describe: ...
 
-    def record(self, point: Point, contest: Contest, batches: list[list[Path]], folder: Path) -> None: ...
+    def record(self, point: Point, contest: Contest, batches: list[list[Path]], folder: Path) -> Sequel | None: ...
 
 
 @dataclass(frozen=True)
@@ -37,84 +51,94 @@ def finished_folder(work: Path, index: int) -> Path:
     return work / f"tables-{index}"
 
 
-def planning_seconds(point: Point) -> float:
-    """A rough figure, to weigh planning against simulation."""
-    seconds = 0.02 + 1e-6 * min(planning_states(point.belief), MOST_PLANNING_STATES)
-    costs = {"optimal": 0.03 * point.market.locations, "tuned": 10.0}
-    return seconds + sum(costs.get(entrant.name, 0.0) for entrant in point.lineup)
-
-
-def simulation_seconds(point: Point) -> float:
-    return len(point.lineup) * point.run.replications * seconds_per_replication(point.market, point.run.engine)
-
-
 class PointWork:
     def __init__(self, point: Point, work: Path, replays: int, progress: RunProgress, recorder: Recorder) -> None:
         self.point, self.replays, self.progress, self.recorder = point, replays, progress, recorder
         self.folder, self.finished = work / f"point-{point.index}", finished_folder(work, point.index)
         self.plan: Contest | None = None
-        self.batch_size = batch_size(point.market, point.run.engine)
-        self.firsts = range(0, point.run.replications, self.batch_size)
-        self.missing = len(point.lineup) * len(self.firsts)
-        self._plan_paths = {each.name: self.folder / f"plan-{each.name}.npz" for each in point.lineup if each.built_in}
         self.batches: Iterator[Task] = iter(())
+        self._plan_paths = {each.name: self.folder / f"plan-{each.name}.npz" for each in point.lineup if each.built_in}
+        self._sequel: Sequel | None = None
+        self._paths: list[list[Path]] = []  # the batches of each job that is under way
+        self._missing = 0
 
     @property
     def complete(self) -> bool:
-        return self.plan is not None and self.missing == 0
+        return self.plan is not None and self._missing == 0
 
     def planning_task(self, here: bool) -> Task:
-        paths = self._plan_paths.items()
-        stored = {name: SavedPlan.read(path, self.point.market.slots) for name, path in paths if path.exists()}
-        return Task(plan_point, (Parcel(self.point), stored, self.replays, self if here else None), self._store_plan)
+        stored = {name: SavedPlan.read(path) for name, path in self._plan_paths.items() if path.exists()}
+        arguments = (Parcel(self.point), stored, self.replays, self.recorder.yardsticks, self if here else None)
+        return Task(plan_point, arguments, self._store_plan)
 
     def searching(self, share: float) -> None:
         self.progress.searching(share)
 
     def planned(self, plan: Contender) -> None:
         path = self._plan_paths.get(plan.name)
-        if path is not None and plan.planned.sheet is not None and not path.exists():
+        if path is not None and not path.exists():
             write_atomically(path, plan.planned.to_bytes())
 
-    def finish(self) -> None:
+    def finish(self) -> bool:
+        """Record the batches. False if that has called for more of them."""
         assert self.plan is not None
         tables = self.folder / "tables"
         tables.mkdir(parents=True, exist_ok=True)
-        batches = [
-            [self._batch_path(number, first) for first in self.firsts] for number in range(len(self.plan.policies))
-        ]
-        self.recorder.record(self.point, self.plan, batches, tables)
+        if self._sequel:
+            self._sequel.record(self._paths)
+        elif sequel := self.recorder.record(self.point, self.plan, self._paths, tables):
+            self._sequel = sequel
+            self.progress.extend(len(sequel.markets) * sequel.replications * self._seconds(sequel.policy))
+            self._start("sequel", [(self._job(each, sequel.policy), sequel.replications) for each in sequel.markets])
+            return False
         tables.rename(self.finished)
         shutil.rmtree(self.folder)
+        return True
 
     def _store_plan(self, parcel: Parcel[Contest]) -> None:
+        point, jobs = self.point, []
         self.plan = parcel.open()
         for plan in self.plan.policies:
             self.planned(plan)
+            count = point.run.replications * (self.recorder.simulates_exact or plan.exact is None)
+            self.progress.extend((count - point.run.replications) * self._seconds(plan))
+            jobs.append((self._job(point.market, plan, self.recorder.describer(point, plan.name)), count))
         if self.plan.warning:
             self.progress.warn(self.plan.warning)
-        self.progress.advance(planning_seconds(self.point))
-        self.batches = self._batch_tasks(self.plan)
+        self.progress.advance(planning_seconds(point))
+        self._start("batch", jobs)
 
-    def _batch_tasks(self, plan: Contest) -> Iterator[Task]:
-        point, run = self.point, self.point.run
-        seconds = seconds_per_replication(point.market, run.engine)
-        for number, policy in enumerate(plan.policies):
-            job = Parcel(
-                Job(point.market, policy.player, run.seed, run.engine, self.recorder.describer(point, policy.name))
+    def _job(self, market: Market, plan: Contender, describe: Describe | None = None) -> Job:
+        return Job(market, plan.player, self.point.run.seed, engine_of(self.point), self._seconds(plan), describe)
+
+    def _seconds(self, plan: Contender) -> float:
+        return replication_seconds(self.point, self.point.entrant(plan.name))
+
+    def _start(self, stage: str, jobs: list[tuple[Job, int]]) -> None:
+        """Each job comes with its number of replications."""
+        self._paths = []
+        for number, (job, count) in enumerate(jobs):
+            size = batch_size(job)
+            self._paths.append(
+                [self.folder / f"{stage}-{number}-{first}-{size}.npy" for first in range(0, count, size)]
             )
-            for first in self.firsts:
-                path, count = self._batch_path(number, first), min(self.batch_size, run.replications - first)
+        self._missing = sum(map(len, self._paths))
+        self.batches = self._tasks(jobs)
+
+    def _tasks(self, jobs: list[tuple[Job, int]]) -> Iterator[Task]:
+        for (job, replications), paths in zip(jobs, self._paths, strict=True):
+            parcel, size = Parcel(job), batch_size(job)
+            for first, path in zip(range(0, replications, size), paths, strict=True):
+                count = min(size, replications - first)
                 if path.exists():
-                    self.missing -= 1
-                    self.progress.skip(count * seconds)
+                    self._missing -= 1
+                    self.progress.extend(-count * job.seconds)
                 else:
-                    yield Task(play_batch, (job, first, count), partial(self._store_batch, path, count * seconds))
+                    yield Task(
+                        play_batch, (parcel, first, count), partial(self._store_batch, path, count * job.seconds)
+                    )
 
     def _store_batch(self, path: Path, seconds: float, batch: bytes) -> None:
         write_atomically(path, batch)
-        self.missing -= 1
+        self._missing -= 1
         self.progress.advance(seconds)
-
-    def _batch_path(self, number: int, first: int) -> Path:
-        return self.folder / f"batch-{number}-{first}-{self.batch_size}.npy"

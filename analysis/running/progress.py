@@ -17,9 +17,9 @@ class RunProgress:
     def advance(self, work: float) -> None:
         self._bars.advance(self._run, work)
 
-    def skip(self, work: float) -> None:
-        """Work that an earlier run did. It would make the estimate of the time left far too hopeful."""
-        self._total -= work
+    def extend(self, work: float) -> None:
+        """Negative for what an earlier run did: counted as progress, it would make the time left far too hopeful."""
+        self._total += work
         self._bars.update(self._run, total=self._total)
 
     def searching(self, share: float) -> None:

@@ -1,18 +1,23 @@
 """Size up a job, choose its workers, and see it through."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from analysis.running.pipeline import work_through
-from analysis.running.point_work import PointWork, Recorder, finished_folder, planning_seconds, simulation_seconds
+from analysis.running.point_work import PointWork, Recorder, finished_folder
 from analysis.running.progress import showing_progress
+from analysis.running.sizing import engine_of, planning_seconds, settled, simulation_seconds
 from analysis.running.workers import cluster_workers, local_workers, usable_cores
-from scenarios.scenario import Scenario
-from simulator.engines import engine_for, seconds_per_replication
+from scenarios.scenario import Point
+from simulator.engines import seconds_per_replication
+from simulator.errors import InputError
 
 _SECONDS_THAT_REPAY_WORKERS = 6.0
 _REPLAY_SECONDS = 1.0
 _MOST_REPLAYS = 5
+_MOST_WORKERS = 1024
 
 
 @dataclass(frozen=True)
@@ -23,10 +28,15 @@ class _Forecast:
     most_replays: int
 
 
-def run_points(scenario: Scenario, recorder: Recorder, work: Path, workers: int | None, cluster: str | None) -> str:
-    forecasts = [_forecast(scenario, index) for index in range(scenario.sweep.size)]
+def run_points(
+    point_at: Callable[[int], Point], count: int, recorder: Recorder, work: Path, workers: int | None, cluster: Any
+) -> str:
+    """Leave each point's `finished_folder` in `work`, and say who did the work."""
+    if workers is not None and not 1 <= workers <= _MOST_WORKERS:
+        raise InputError(f"--workers is {workers}. It must be a whole number from 1 to {_MOST_WORKERS:,}.")
+    forecasts = [_forecast(settled(point_at(index), count)) for index in range(count)]
     replays = _share_replays(forecasts)
-    left = [index for index in range(scenario.sweep.size) if not finished_folder(work, index).exists()]
+    left = [index for index in range(count) if not finished_folder(work, index).exists()]
     planning = sum(forecasts[index].planning for index in left)
     simulation = sum(forecasts[index].simulation for index in left)
     # A single plan is made here, where its search can show progress. So are light ones, which spares each worker
@@ -37,14 +47,15 @@ def run_points(scenario: Scenario, recorder: Recorder, work: Path, workers: int 
         shared = simulation if plan_here else seconds
         workers = max(1, min(usable_cores(), round(shared / 2))) if shared > _SECONDS_THAT_REPAY_WORKERS else 1
     with cluster_workers(cluster) if cluster else local_workers(workers) as pool, showing_progress(seconds) as progress:
-        points = (PointWork(scenario.point(index), work, replays[index], progress, recorder) for index in left)
+        points = (
+            PointWork(settled(point_at(index), count), work, replays[index], progress, recorder) for index in left
+        )
         work_through(points, pool, plan_here)
     return pool.description
 
 
-def _forecast(scenario: Scenario, index: int) -> _Forecast:
-    point = scenario.point(index)
-    checked = point.run.engine == "auto" and engine_for(point.market, "auto") == "fast"
+def _forecast(point: Point) -> _Forecast:
+    checked = point.run.engine == "auto" and engine_of(point) != "mesa"
     one_replay = len(point.lineup) * seconds_per_replication(point.market, "mesa")
     most_replays = min(_MOST_REPLAYS, point.run.replications) if checked else 0
     return _Forecast(planning_seconds(point), simulation_seconds(point), one_replay, most_replays)

@@ -2,18 +2,12 @@
 
 _PAYMENT = ("payment", "payment_low", "payment_high", "payment_p95", "exact_payment", "payment_floor")
 _ROBUSTNESS = ("robustness", "robustness_low", "robustness_high", "exact_robustness")
+_ABANDONED = ("abandoned", "exact_abandoned")
 
 COLUMNS: dict[str, tuple[str, ...]] = {
     "summary": (
-        "policy",
-        "replications",
-        *_PAYMENT,
-        "gap_per_slot",
-        *_ROBUSTNESS,
-        "target",
-        "verdict",
-        "coverage",
-        "note",
+        *("policy", "replications", *_PAYMENT, "gap_per_slot", *_ROBUSTNESS),
+        *("target", "verdict", "coverage", "note", *_ABANDONED),
     ),
     "locations": ("policy", "location", *_PAYMENT, *_ROBUSTNESS, "coverage"),
     "pairs": (
@@ -25,6 +19,16 @@ COLUMNS: dict[str, tuple[str, ...]] = {
     "cells": ("policy", "slot", "location", "bid", "success", "payment"),
     "bids": ("policy", "slot", "location", "needed", "bid"),
     "spread": ("policy", "percentile", "payment"),
+    "thinner": ("policy", "thinner", "replications", *_PAYMENT[:-1], *_ROBUSTNESS, "verdict", *_ABANDONED),
+    "earnings": ("policy", "measure", "value", "value_low", "value_high"),
+    "calendar": ("slot", "date", "weekday", "start", "end"),
 }
-TEXTS = {"policy", "against", "location", "verdict", "note"}
-COUNTS = {"replications", "replication", "successes", "met", "slot", "percentile"}
+# These have a file only where they have rows, and never in format 1.
+OPTIONAL = ("thinner", "earnings", "calendar")
+SINCE_FORMAT_2 = _ABANDONED
+_TEXTS = {"policy", "against", "location", "verdict", "note", "measure", "date", "weekday", "start", "end"}
+_COUNTS = {"replications", "replication", "successes", "met", "slot", "percentile"}
+
+
+def column_types(table: str) -> dict[str, type]:
+    return {name: str if name in _TEXTS else int if name in _COUNTS else float for name in COLUMNS[table]}

@@ -5,8 +5,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import count
 from typing import Any
 
+from analysis.storage.columns import COLUMNS
 from scenarios.reading.spreadsheet_text import guard_text
 from simulator.arrays import Bools, Floats, Ints
+
+
+def plain_text(value: Any) -> str:
+    """Booleans as a scenario writes them."""
+    return str(value).lower() if isinstance(value, bool) else str(value)
 
 
 def csv_cell(value: Any) -> str:
@@ -16,11 +22,15 @@ def csv_cell(value: Any) -> str:
         return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',;\t"\r\n') else text
     if isinstance(value, float):
         return "" if math.isnan(value) else repr(float(value))
-    return "" if value is None else str(value)
+    return "" if value is None else plain_text(value)
 
 
 def csv_row(values: Iterable[Any]) -> str:
     return ",".join(map(csv_cell, values)) + "\n"
+
+
+def table_row(table: str, swept: Mapping[str, Any], row: Mapping[str, Any]) -> bytes:
+    return csv_row([*swept.values(), *map(row.get, COLUMNS[table])]).encode()
 
 
 def row_prefix(swept: Mapping[str, Any], policy: str) -> str:
@@ -28,9 +38,9 @@ def row_prefix(swept: Mapping[str, Any], policy: str) -> str:
     return "".join(csv_cell(value) + "," for value in (*swept.values(), policy))
 
 
-def replication_rows(prefix: str, first: int, payment: Floats, successes: Ints, met: Bools) -> bytes:
-    columns = zip(count(first + 1), payment.tolist(), successes.tolist(), met.tolist(), strict=False)
-    template = prefix.replace("%", "%%") + "%d,%.14g,%d,%d\n"
+def replication_rows(prefix: str, first: int, payment: Floats, successes: Ints, met: Bools, *measures: Floats) -> bytes:
+    columns = zip(count(first + 1), *(each.tolist() for each in (payment, successes, met, *measures)), strict=False)
+    template = prefix.replace("%", "%%") + "%d,%.14g,%d,%d" + ",%.14g" * len(measures) + "\n"
     return "".join([template % row for row in columns]).encode()
 
 

@@ -14,15 +14,16 @@ from itertools import count
 from pathlib import Path
 from typing import IO, Any
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
 from analysis.wording import printable
-from simulator.errors import InputError, PluginError
+from simulator.errors import InputError, PluginError, RunError
 
 MANIFEST = "manifest.json"
 REPLAYS = "replays"
 _WORK = ".unfinished"
 _LOCK = "lock"
+_MARKER = "in-use"  # stands for the lock on a file system that has none
 _FINGERPRINT = "fingerprint"
 _OWNED = "owned.json"  # our files in the folder, while it has no manifest to list them
 _DOOMED = "doomed"  # marks work that a faulty plug-in keeps from ever finishing
@@ -60,10 +61,11 @@ def claim(folder: Path, fingerprint: str, overwrite: bool) -> Iterator[Path]:
     created = [path for path in (work, *work.parents) if not path.exists()]
     try:
         work.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(work / _LOCK)
+        lock = _lock_for(work)
         lock.acquire(timeout=0)
     except Timeout:
-        raise InputError(f"{folder} is in use by another run. Wait for it, or choose another --out.") from None
+        stale = f" If no run is under way, delete {work / _MARKER}." if isinstance(lock, SoftFileLock) else ""
+        raise InputError(f"{folder} is in use by another run. Wait for it, or choose another --out.{stale}") from None
     except (FileExistsError, NotADirectoryError, PermissionError) as error:
         reason = error.strerror if isinstance(error, PermissionError) else "a file is in the way"
         raise InputError(f"{folder} cannot hold the results: {reason}. Choose another --out.") from None
@@ -74,15 +76,41 @@ def claim(folder: Path, fingerprint: str, overwrite: bool) -> Iterator[Path]:
         (work / _DOOMED).touch()
         raise
     finally:
-        nothing_to_resume = not any(path.name not in (_LOCK, _FINGERPRINT, _DOOMED) for path in work.iterdir())
+        nothing_to_resume = not any(path.name not in (_LOCK, _MARKER, _FINGERPRINT, _DOOMED) for path in work.iterdir())
         if nothing_to_resume:
-            _clear(work, keep={_LOCK})
+            _clear(work)
         lock.release()
         if nothing_to_resume:
             (work / _LOCK).unlink(missing_ok=True)
             for path in (work, *created):
                 with suppress(OSError):  # it holds the results, or another run's
                     path.rmdir()
+
+
+@contextmanager
+def holding(folder: Path, fingerprint: str, overwrite: bool) -> Iterator[Path]:
+    """`claim`, with any failure worded so that the user knows whether finished work is kept."""
+    try:
+        with claim(folder, fingerprint, overwrite) as work:
+            yield work
+    except PluginError:
+        raise
+    except (OSError, MemoryError, RunError) as error:
+        cause = str(error)
+        if isinstance(error, OSError):
+            cause = f"Writing to {folder} failed: {error.strerror or error}."
+        elif isinstance(error, MemoryError):
+            cause = "There is not enough memory for this run."
+        kept = " Finished work is kept, and the same command goes on from there." if is_unfinished(folder) else ""
+        raise RunError(cause + kept) from error
+
+
+def refuse_to_displace_inputs(folder: Path, result_names: Iterable[str], inputs: Iterable[Path]) -> None:
+    """The same command must find its inputs again."""
+    targets = {(folder / name).resolve() for name in set(result_names) - own_files(folder)}
+    for path in inputs:
+        if path.resolve() in targets:
+            raise InputError(f"{path} is an input, and a result file of that name goes there. Choose another --out.")
 
 
 def publish(staged: Path, folder: Path, manifest: dict[str, Any]) -> None:
@@ -101,7 +129,7 @@ def publish(staged: Path, folder: Path, manifest: dict[str, Any]) -> None:
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (staged / name).replace(folder / name)
     (work / _FINGERPRINT).unlink()
-    _clear(work, keep={_LOCK})
+    _clear(work)
 
 
 def own_files(folder: Path) -> set[str]:
@@ -138,6 +166,21 @@ def remove_files(folder: Path, names: list[str]) -> None:
                     parent.rmdir()
 
 
+def _lock_for(work: Path) -> BaseFileLock:
+    """Some network and cluster file systems have no locks, which filelock may take for a lock that is held."""
+    if sys.platform != "win32":
+        import fcntl
+
+        with (work / _LOCK).open("a+b") as file:
+            try:
+                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+            except (BlockingIOError, PermissionError):
+                pass
+            except OSError:
+                return SoftFileLock(work / _MARKER)
+    return FileLock(work / _LOCK)
+
+
 def _start_or_resume(folder: Path, work: Path, fingerprint: str, overwrite: bool) -> None:
     unfinished = (work / _FINGERPRINT).read_text(errors="replace") if is_unfinished(folder) else None
     if unfinished == fingerprint:
@@ -154,7 +197,7 @@ def _start_or_resume(folder: Path, work: Path, fingerprint: str, overwrite: bool
             f"{folder} holds {holds}. Choose another --out, or pass --overwrite, which replaces crowdbid's own files."
         )
     (work / _FINGERPRINT).unlink(missing_ok=True)
-    _clear(work, keep={_LOCK, _OWNED})
+    _clear(work, _OWNED)
     write_atomically(work / _FINGERPRINT, fingerprint.encode())
 
 
@@ -167,9 +210,9 @@ def _own_manifest(path: Path) -> dict[str, Any]:
     return {}
 
 
-def _clear(work: Path, keep: set[str]) -> None:
+def _clear(work: Path, *keep: str) -> None:
     for path in work.iterdir():
         if path.is_dir() and not path.is_symlink():
             shutil.rmtree(path)
-        elif path.name not in keep:
+        elif path.name not in (_LOCK, _MARKER, *keep):
             path.unlink()

@@ -1,14 +1,16 @@
 """What `manifest.json` says of a run and of each of its points."""
 
 import platform
+from dataclasses import asdict, fields
 from importlib.metadata import version
 from typing import Any
+
+import numpy as np
 
 from analysis.storage.results import FORMAT
 from scenarios.scenario import Point, Scenario
 from simulator.arrays import Floats, Ints
-from simulator.engines import engine_for
-from simulator.market import Market
+from simulator.market import Market, Terms
 from simulator.market.curves import PowerCurve, SaturatingCurve, TableCurve
 from simulator.market.guarantees import HardGuarantee
 from simulator.version import __version__
@@ -16,51 +18,60 @@ from simulator.version import __version__
 _LIBRARIES = ("mesa", "numpy", "scipy", "pandas", "seaborn", "numba")
 
 
-def describe_run(scenario: Scenario, points: list[dict[str, Any]], timings: dict[str, Any]) -> dict[str, Any]:
+def describe_folder(name: str, fingerprint: str, timings: dict[str, Any]) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "product": "crowdbid",
         "version": __version__,
-        "fingerprint": scenario.fingerprint,
-        "name": scenario.name or scenario.path.stem,
-        "seed": points[0]["seed"],
-        "libraries": {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}},
+        "fingerprint": fingerprint,
+        "name": name,
+        "libraries": {"python": platform.python_version(), **{each: version(each) for each in _LIBRARIES}},
         "timings": timings,
+    }
+
+
+def describe_run(scenario: Scenario, points: list[dict[str, Any]], timings: dict[str, Any]) -> dict[str, Any]:
+    return describe_folder(scenario.name or scenario.path.stem, scenario.fingerprint, timings) | {
+        "seed": points[0]["seed"],
+        "plugins": [name for name in scenario.stored_files() if name.endswith(".py")],
+        "unstored": getattr(scenario, "unstored", []),
         "swept": scenario.sweep.keys,
         "points": points,
     }
 
 
-def describe_point(point: Point, gap_bounds: dict[str, float], market_note: str, replays: int) -> dict[str, Any]:
+def describe_point(point: Point) -> dict[str, Any]:
     market = point.market
-    true, believed = _assumptions(market), _assumptions(point.belief)
+    true, believed = assumptions(market), assumptions(point.belief)
     beliefs = {f"Believed {label.lower()}": text for label, text in believed.items() if text != true[label]}
     if point.belief is not market and not beliefs:
         beliefs = {"Belief": "the owner plans on the [belief] of the stored scenario"}
     return {
         "values": point.values,
         "guarantee": market.guarantee.kind,
+        "scope": market.guarantee.scope,
+        "quota": market.quota.tolist(),
         "slots": market.slots,
         "locations": market.locations,
         "memoryless": market.crowd.memoryless,
+        "uncertain": market.uncertainty is not None,
+        "terms": asdict(market.terms),
+        "currency": market.terms.currency,
         "replications": point.run.replications,
         "seed": point.run.seed,
-        "engine": engine_for(market, point.run.engine),
-        "replayed_on_mesa": replays,
-        "gap_bounds": gap_bounds,
-        "market_note": market_note,
         "assumptions": true | beliefs,
     }
 
 
-def _assumptions(market: Market) -> dict[str, str]:
+def assumptions(market: Market) -> dict[str, str]:
     """In words, so that a report needs neither the scenario nor its plug-ins."""
     crowd, guarantee = market.crowd, market.guarantee
     if isinstance(guarantee, HardGuarantee):
         promise = f"every cell succeeds, with probability at least {guarantee.target}"
     else:
         promise = (
-            f"at each location at least {_span(market.quota)} of the {market.slots:,} slots succeed, "
+            f"at {'each location' if guarantee.scope == 'each' else 'all locations together,'} "
+            f"at least {_span(market.quota)} of the {market.slots:,} slots succeed, "
             f"with probability at least {guarantee.target}"
         )
     memory = [
@@ -70,16 +81,40 @@ def _assumptions(market: Market) -> dict[str, str]:
     ]
     if crowd.participant:
         memory.append(f"people follow the class {crowd.participant.__name__}")
+    span = f"; {market.calendar.label(0)} to {market.calendar.label(-1)}" if market.calendar else ""
     return {
-        "Campaign": f"{market.slots:,} slots × {market.locations:,} locations; required {_span(market.required)}",
+        "Campaign": f"{market.slots:,} slots × {market.locations:,} locations; required {_span(market.required)}{span}",
         "Guarantee": promise,
         "Response": f"{_response(market)}; max_bid {_span(market.max_bid)}",
         "Crowd": (
             f"{crowd.participants:,} people, {_span(crowd.size)} at a location; presence {_span(crowd.presence)}; "
             f"herding {crowd.herding:g}"
         ),
-        "Memory": "; ".join(memory) or "none: cells are independent",
+        "Memory": "; ".join(memory) or ("none" if market.uncertainty else "none: cells are independent"),
+        "Uncertainty": _uncertainty(market),
+        "Terms": _terms(market.terms),
     }
+
+
+def _uncertainty(market: Market) -> str:
+    if (uncertainty := market.uncertainty) is None:
+        return "none: the crowd's level and what it asks are taken as known"
+    given = ((key, np.asarray(getattr(uncertainty, key.name))) for key in fields(uncertainty))
+    return "; ".join(
+        f"{key.name} {_span(value)}" for key, value in given if value.any() and (value != key.default).any()
+    )
+
+
+def _terms(terms: Terms) -> str:
+    rules = {
+        "people are paid even in a cell that falls short": terms.pays_short,
+        "people are paid only in a cell that succeeds": not terms.pays_short,
+        f"bids in steps of {terms.step:.12g}": terms.step,
+        f"no offer below {terms.min_bid:.12g}": terms.min_bid,
+        f"a fee of {100 * terms.fee:.10g}% on top": terms.fee,
+        "an offer closes when it is full": terms.sees == "hired",
+    }
+    return "; ".join(rule for rule, holds in rules.items() if holds)
 
 
 def _response(market: Market) -> str:

@@ -8,17 +8,16 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from numpy.lib import NumpyVersion
 
-from analysis.storage.columns import COLUMNS, COUNTS, TEXTS
+from analysis.storage.columns import COLUMNS, OPTIONAL, SINCE_FORMAT_2, column_types
+from analysis.storage.csv_text import plain_text
 from analysis.storage.folder import MANIFEST, is_unfinished
-from scenarios.reading.spreadsheet_text import unguard_text
+from analysis.storage.format_one import booleans_restored, shortened_table
+from analysis.storage.table_file import TableFile
+from scenarios.reading.spreadsheet_text import unguard_start, unguard_text
 from simulator.errors import InputError
 
-FORMAT = 1
-_ROWS_AT_ONCE = 200_000
-# Before 3.1, pandas reads the last digit of a float right only on request.
-_EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if NumpyVersion(pd.__version__) < "3.1.0" else {}
+FORMAT = 2
 
 
 def _whole(name: str) -> cached_property[pd.DataFrame]:
@@ -26,16 +25,35 @@ def _whole(name: str) -> cached_property[pd.DataFrame]:
 
 
 class Results:
-    """The tables of a finished run, as pandas data frames with users' names as they were typed."""
+    """The tables of a finished run, as pandas data frames with users' names as they were typed.
+
+    They stay those of that run, whatever is run into the folder later. With `in_memory` they outlive the folder too.
+    """
 
     summary, locations, pairs, spread = _whole("summary"), _whole("locations"), _whole("pairs"), _whole("spread")
     replications, cells, bids = _whole("replications"), _whole("cells"), _whole("bids")
+    thinner, earnings = _whole("thinner"), _whole("earnings")
 
-    def __init__(self, folder: str | PathLike[str]) -> None:
+    def __init__(self, folder: str | PathLike[str], *, in_memory: bool = False) -> None:
         self.folder = Path(folder)
-        self.manifest = _read_manifest(self.folder)
-        self.swept: list[str] = self.manifest["swept"]
-        self.points: list[dict[str, Any]] = self.manifest["points"]
+        self.manifest = manifest = read_manifest(self.folder)
+        if manifest.get("kind") == "backtest":
+            raise InputError(f"{folder} holds a backtest. Open it with analysis.Backtest.")
+        self.format: int = manifest["format"]
+        try:
+            self.swept: list[str] = [*manifest["swept"]]
+            self.points: list[dict[str, Any]] = manifest["points"]
+            if self.format == 1:
+                self.points = booleans_restored(self.points, self.swept)
+            if not [point["values"][key] for point in self.points for key in self.swept] + self.points:
+                raise ValueError("it lists no points")
+            lines = manifest["lines"] if self.format > 1 else {}
+            names = [name for name in COLUMNS if name not in OPTIONAL or name in lines]
+            self._files = {name: TableFile(self.folder / f"{name}.csv", lines.get(name), in_memory) for name in names}
+        except (ValueError, TypeError, KeyError, AttributeError) as error:
+            raise _foreign(self.folder, error) from None
+        if read_manifest(self.folder).get("timings") != manifest.get("timings"):
+            raise InputError(f"Another run has just replaced the results in {folder}.")
 
     def table(self, name: str, point: int | None = None, policy: str | None = None) -> pd.DataFrame:
         """A table, or only the rows of one sweep point (from 0) or policy, without holding the rest in memory."""
@@ -43,12 +61,11 @@ class Results:
 
     def chunks(self, name: str, point: int | None = None, policy: str | None = None) -> Iterator[pd.DataFrame]:
         """The same rows piece by piece. There is always at least one piece, and a piece may be empty."""
-        wanted = {} if point is None else dict(self.points[point]["values"])
-        text_keys = [key for key in self.swept if any(isinstance(each["values"][key], str) for each in self.points)]
-        wanted |= {key: str(wanted[key]) for key in text_keys if key in wanted}
+        values = {} if point is None else self.points[point]["values"]
+        wanted = {key: plain_text(value) if self._swept_types[key] is str else value for key, value in values.items()}
         wanted |= {} if policy is None else {"policy": policy}
         found = False
-        for chunk in self._read(name, text_keys):
+        for chunk in self._read(name):
             for column, value in wanted.items():
                 chunk = chunk[chunk[column] == value]
             yield chunk
@@ -57,34 +74,39 @@ class Results:
                 return
             found |= not chunk.empty
 
-    def _read(self, name: str, text_keys: list[str]) -> Iterator[pd.DataFrame]:
-        path = self.folder / f"{name}.csv"
-        texts = [*text_keys, *(column for column in COLUMNS[name] if column in TEXTS)]
-        numbers = {
-            column: "int64" if column in COUNTS else "float64" for column in COLUMNS[name] if column not in TEXTS
-        }
-        types: dict[Any, Any] = numbers | dict.fromkeys(texts, str)
-        try:
-            with pd.read_csv(
-                path,
-                usecols=[*self.swept, *COLUMNS[name]],
-                dtype=types,
-                keep_default_na=False,
-                na_values={column: [""] for column in numbers},
-                chunksize=_ROWS_AT_ONCE,
-                **_EXACT_FLOATS,
-            ) as reader:
-                for chunk in reader:
-                    for column in texts:
-                        guarded = {text: unguard_text(text) for text in chunk[column].unique()}
-                        if any(text != plain for text, plain in guarded.items()):
-                            chunk[column] = chunk[column].map(guarded)
-                    yield chunk
-        except (OSError, ValueError) as error:
-            raise InputError(f"{path} is missing or is not as crowdbid wrote it: {error}") from None
+    def calendar(self, point: int = 0) -> pd.DataFrame | None:
+        """Each slot's date and hours, if the scenario gave them."""
+        rows = self.table("calendar", point)
+        return None if rows.empty else rows.drop(columns=self.swept)
+
+    def check(self) -> None:
+        """Raise `InputError` if any table is missing or was cut short."""
+        for file in self._files.values():
+            file.check()
+        if self.format == 1 and (name := shortened_table(self.points, self.swept, self.chunks)):
+            raise self._files[name].damaged("it was cut short, or has lost rows.")
+
+    @cached_property
+    def _swept_types(self) -> dict[str, type | None]:
+        """None for numbers. A key with values of several kinds is read as text."""
+        kinds = {key: {type(point["values"][key]) for point in self.points} for key in self.swept}
+        return {key: None if each <= {int, float} else bool if each == {bool} else str for key, each in kinds.items()}
+
+    def _read(self, name: str) -> Iterator[pd.DataFrame]:
+        if name not in COLUMNS:
+            raise InputError(f"There is no table {name!r}. The tables are {', '.join(COLUMNS)}.")
+        measures = self.points[0].get("measures", []) if name == "replications" else []
+        types = self._swept_types | column_types(name) | dict.fromkeys(measures, float)
+        if name not in self._files:
+            yield pd.DataFrame({column: pd.Series(dtype=kind or float) for column, kind in types.items()})
+            return
+        absent = [column for column in SINCE_FORMAT_2 if column in types and self.format == 1]
+        stored = {column: kind for column, kind in types.items() if column not in absent}
+        for chunk in self._files[name].chunks(stored, unguard_text if self.format > 1 else unguard_start):
+            yield chunk.assign(**dict.fromkeys(absent, float("nan")))
 
 
-def _read_manifest(folder: Path) -> dict[str, Any]:
+def read_manifest(folder: Path) -> dict[str, Any]:
     path = folder / MANIFEST
     if not path.is_file():
         if is_unfinished(folder):
@@ -93,13 +115,15 @@ def _read_manifest(folder: Path) -> dict[str, Any]:
     try:
         manifest = json.loads(path.read_bytes())
         stored = int(manifest["format"])
-        if stored <= FORMAT and not (manifest["points"] and isinstance(manifest["swept"], list)):
-            raise ValueError("it lists no points")
     except (OSError, ValueError, TypeError, KeyError) as error:
-        raise InputError(f"{path} is not a manifest that crowdbid wrote ({type(error).__name__}: {error}).") from None
+        raise _foreign(folder, error) from None
     if stored > FORMAT:
         raise InputError(
             f"{folder} holds results in format {stored}, which is newer than this crowdbid knows (format {FORMAT}). "
             "Upgrade crowdbid to open them."
         )
-    return dict(manifest)
+    return dict(manifest, format=stored)
+
+
+def _foreign(folder: Path, error: Exception) -> InputError:
+    return InputError(f"{folder / MANIFEST} is not a manifest that crowdbid wrote ({type(error).__name__}: {error}).")

@@ -4,30 +4,32 @@ import json
 import re
 import shutil
 import time
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
 from analysis.running.point_work import finished_folder
 from analysis.running.workload import run_points
-from analysis.storage.columns import COLUMNS
+from analysis.storage.columns import COLUMNS, OPTIONAL
 from analysis.storage.csv_text import csv_row
 from analysis.storage.folder import (
     MANIFEST,
     atomic_file,
     claim,
-    is_unfinished,
+    holding,
     manifest_bytes,
-    own_files,
     publish,
+    refuse_to_displace_inputs,
     write_atomically,
 )
 from analysis.storage.manifest import describe_run
-from analysis.storage.results import Results
+from analysis.storage.table_file import count_lines
+from analysis.studies.notebook_results import Results
 from analysis.studies.point_tables import POINT_FILE, PointTables
 from scenarios.scenario import Scenario
-from simulator.errors import InputError, PluginError, RunError
-
-_MOST_WORKERS = 1024
+from simulator.errors import InputError
 
 
 def run_scenario(
@@ -35,36 +37,29 @@ def run_scenario(
     out: str | PathLike[str] | None = None,
     *,
     workers: int | None = 1,
-    cluster: str | None = None,
+    cluster: Any = None,
     overwrite: bool = False,
     report: bool = True,
+    keep: bool = True,
 ) -> Results:
     """Run every point and policy, or go on with an unfinished run of the same scenario in `out`.
 
     `workers=None` takes all cores if the job repays starting them. With more than one worker, a script must call this
-    under `if __name__ == "__main__":`.
+    under `if __name__ == "__main__":`. `cluster` is a Dask scheduler's address, or a `Client`. With `keep=False`
+    nothing stays on the disk, and the results are held in memory.
     """
-    if workers is not None and not 1 <= workers <= _MOST_WORKERS:
-        raise InputError(f"--workers is {workers}. It must be a whole number from 1 to {_MOST_WORKERS:,}.")
+    if not keep:
+        if out is not None:
+            raise InputError("keep=False leaves nothing on the disk, so there can be no `out`. Give one or the other.")
+        with TemporaryDirectory(prefix="crowdbid-") as scratch:
+            with claim(Path(scratch), scenario.fingerprint, overwrite) as work:
+                run_held(scenario, work, Path(scratch), workers, cluster, report=False)
+            return Results(scratch, in_memory=True)
     folder = default_folder(scenario) if out is None else Path(out)
-    _refuse_to_displace_inputs(scenario, folder)
-    try:
-        with claim(folder, scenario.fingerprint, overwrite) as work:
-            started = time.perf_counter()
-            description = run_points(scenario, PointTables(), work, workers, cluster)
-            timings = {"workers": description, "simulation_seconds": round(time.perf_counter() - started, 3)}
-            _assemble(scenario, work, folder, timings, report)
-    except PluginError:
-        raise
-    except (OSError, MemoryError, RunError) as error:
-        cause = str(error)
-        if isinstance(error, OSError):
-            cause = f"Writing to {folder} failed: {error.strerror or error}."
-        elif isinstance(error, MemoryError):
-            cause = "There is not enough memory for this run."
-        kept = " Finished work is kept, and the same command goes on from there." if is_unfinished(folder) else ""
-        raise RunError(cause + kept) from error
-    return Results(folder)
+    refuse_to_displace_inputs(folder, result_names(scenario), input_paths(scenario))
+    with holding(folder, scenario.fingerprint, overwrite) as work:
+        run_held(scenario, work, folder, workers, cluster, report)
+        return Results(folder)
 
 
 def default_folder(scenario: Scenario) -> Path:
@@ -72,28 +67,37 @@ def default_folder(scenario: Scenario) -> Path:
     return Path("results") / f"{stem}-{scenario.fingerprint}"
 
 
-def _refuse_to_displace_inputs(scenario: Scenario, folder: Path) -> None:
-    """The same command must find its inputs again."""
-    names = {*(f"{table}.csv" for table in COLUMNS), *(f"scenario/{name}" for name in scenario.stored_files())}
-    targets = {(folder / name).resolve() for name in names - own_files(folder)}
-    for path in (scenario.path, *(file.path for file in scenario.files.by_name.values())):
-        if path.resolve() in targets:
-            raise InputError(f"{path} is an input, and a result file of that name goes there. Choose another --out.")
+def result_names(scenario: Scenario) -> list[str]:
+    """The files that a run may write and that could be inputs too."""
+    return [*(f"{table}.csv" for table in COLUMNS), "prices.xlsx", *(f"scenario/{n}" for n in scenario.stored_files())]
 
 
-def _assemble(scenario: Scenario, work: Path, folder: Path, timings: dict[str, object], report: bool) -> None:
-    staged = work / "staged"
+def input_paths(scenario: Scenario) -> list[Path]:
+    return [scenario.path, *(file.path for file in scenario.files.by_name.values())]
+
+
+def run_held(
+    scenario: Scenario,
+    work: Path,
+    folder: Path,
+    workers: int | None,
+    cluster: Any,
+    report: bool,
+    more_files: Mapping[str, bytes] | None = None,
+    more_manifest: Mapping[str, Any] | None = None,
+) -> None:
+    """The run itself, in a folder that the caller is `holding`."""
+    started, staged = time.perf_counter(), work / "staged"
+    description = run_points(scenario.point, scenario.sweep.size, PointTables(), work, workers, cluster)
+    timings = {"workers": description, "simulation_seconds": round(time.perf_counter() - started, 3)}
     shutil.rmtree(staged, ignore_errors=True)
     shares = [finished_folder(work, index) for index in range(scenario.sweep.size)]
-    for name, columns in COLUMNS.items():
-        with atomic_file(staged / f"{name}.csv") as table:
-            table.write(csv_row([*scenario.sweep.keys, *columns]).encode())
-            for share in shares:
-                with (share / f"{name}.csv").open("rb") as rows:
-                    shutil.copyfileobj(rows, table)
-    for name, data in scenario.stored_files().items():
-        write_atomically(staged / "scenario" / name, data)
-    manifest = describe_run(scenario, [json.loads((share / POINT_FILE).read_bytes()) for share in shares], timings)
+    lines = _join_tables(shares, scenario.sweep.keys, staged)
+    stored = {f"scenario/{name}": data for name, data in scenario.stored_files().items()}
+    for name, data in {**stored, **(more_files or {})}.items():
+        write_atomically(staged / name, data)
+    points = [json.loads((share / POINT_FILE).read_bytes()) for share in shares]
+    manifest = {**describe_run(scenario, points, timings), "lines": lines, **(more_manifest or {})}
     write_atomically(staged / MANIFEST, manifest_bytes(manifest))
     if report:
         from analysis.report.page import draw_report  # the drawing libraries take seconds to import
@@ -102,3 +106,20 @@ def _assemble(scenario: Scenario, work: Path, folder: Path, timings: dict[str, o
         draw_report(Results(staged), staged)
         timings["report_seconds"] = round(time.perf_counter() - started, 3)
     publish(staged, folder, manifest)
+
+
+def _join_tables(shares: list[Path], swept: list[str], staged: Path) -> dict[str, int]:
+    """Returns each table's number of lines."""
+    lines = {}
+    for name, columns in COLUMNS.items():
+        path, parts = staged / f"{name}.csv", [share / f"{name}.csv" for share in shares]
+        if name in OPTIONAL and not any(part.stat().st_size for part in parts):
+            continue
+        with atomic_file(path) as table:
+            table.write(csv_row([*swept, *columns]).encode())
+            for part in parts:
+                with part.open("rb") as rows:
+                    shutil.copyfileobj(rows, table)
+        with path.open("rb") as table:
+            lines[name] = count_lines(table)
+    return lines

@@ -2,50 +2,70 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
 from itertools import combinations
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from analysis.estimates import measures
 from analysis.estimates.measures import Outcome, Row
+from analysis.estimates.ranking import featured, ranked
 from analysis.running.batch import Describe
 from analysis.running.joining import join_batches, location_payments
 from analysis.running.planning import Contender, Contest
-from analysis.storage.columns import COLUMNS
-from analysis.storage.csv_text import cell_rows, csv_row, replication_rows, row_prefix
+from analysis.running.point_work import Sequel
+from analysis.running.sizing import engine_of
+from analysis.storage.columns import COLUMNS, column_types
+from analysis.storage.csv_text import cell_rows, replication_rows, row_prefix, table_row
 from analysis.storage.folder import atomic_file, write_atomically
 from analysis.storage.manifest import describe_point
 from analysis.storage.sheet_rows import sheet_rows
+from analysis.studies.thinner import try_thinner_crowds
 from scenarios.scenario import Point
+from simulator.market import Calendar
 
 POINT_FILE = "point.json"
 _PERCENTILES = range(101)
 
 
 class PointTables:
+    yardsticks = simulates_exact = True
+
     def describer(self, point: Point, policy: str) -> Describe:
         return partial(replication_rows, row_prefix(point.values, policy))
 
-    def record(self, point: Point, contest: Contest, batches: list[list[Path]], folder: Path) -> None:
-        _write_tables(point, contest, batches, folder)
-        bounds = {each.name: each.planned.gap_bound for each in contest.policies if each.planned.gap_bound is not None}
-        description = describe_point(point, bounds, contest.market_note, contest.replays)
+    def record(self, point: Point, contest: Contest, batches: list[list[Path]], folder: Path) -> Sequel | None:
+        summary = pd.DataFrame(_write_tables(point, contest, batches, folder), columns=COLUMNS["summary"])
+        best = featured(ranked(summary.astype(column_types("summary"))))
+        plans = {each.name: each.planned for each in contest.policies}
+        description = describe_point(point) | {
+            "engine": engine_of(point),
+            "replayed_on_mesa": contest.replays,
+            "market_note": contest.market_note,
+            "recommended": best["policy"] if best["advisable"] else None,
+            "sheetless": [name for name, plan in plans.items() if plan.sheet is None],
+            "findings": {name: plan.findings for name, plan in plans.items() if plan.findings},
+            "gap_bounds": {name: plan.gap_bound for name, plan in plans.items() if plan.gap_bound is not None},
+        }
         write_atomically(folder / POINT_FILE, json.dumps(description).encode())
+        if best["verdict"] == "missed":
+            return None
+        policy = next(each for each in contest.policies if each.name == best["policy"])
+        return try_thinner_crowds(point, policy, folder / "thinner.csv")
 
 
-def _write_tables(point: Point, plan: Contest, batches: list[list[Path]], folder: Path) -> None:
-    """Rows without a header, for `batches[i]` of `plan.policies[i]`."""
-    market, count = point.market, point.run.replications
+def _write_tables(point: Point, plan: Contest, batches: list[list[Path]], folder: Path) -> list[Row]:
+    """Rows without a header, for `batches[i]` of `plan.policies[i]`. It returns those of the summary."""
+    market, count, summary = point.market, point.run.replications, []
     with ExitStack() as stack:
         files = {name: stack.enter_context(atomic_file(folder / f"{name}.csv")) for name in COLUMNS}
 
-        def write(table: str, row: Mapping[str, Any]) -> None:
-            files[table].write(csv_row([*point.values.values(), *map(row.get, COLUMNS[table])]).encode())
+        def write(table: str, row: Row) -> None:
+            files[table].write(table_row(table, point.values, row))
 
         outcomes: dict[str, Outcome] = {}
         for policy, paths in zip(plan.policies, batches, strict=True):
@@ -59,20 +79,21 @@ def _write_tables(point: Point, plan: Contest, batches: list[list[Path]], folder
             if policy.planned.sheet is not None:
                 sheet = policy.planned.sheet.capped(market.max_bid)
                 files["bids"].writelines(text.encode() for text in sheet_rows(prefix, market, sheet))
-            write("summary", _summary_row(point, plan, policy, outcomes.get(name)))
+            summary.append(_summary_row(point, plan, policy, outcomes.get(name)))
+            write("summary", summary[-1])
             for row in _location_rows(point, plan, policy, outcomes.get(name), paths):
                 write("locations", row)
         for name, against in combinations(outcomes, 2):
             write("pairs", {"policy": name, "against": against, **measures.of_pair(outcomes[name], outcomes[against])})
+        for row in _calendar_rows(market.calendar) if market.calendar else ():
+            write("calendar", row)
+    return summary
 
 
 def _summary_row(point: Point, plan: Contest, policy: Contender, outcome: Outcome | None) -> Row:
-    market, count, exact = point.market, point.run.replications, policy.exact
-    target = market.guarantee.target
-    row: Row = {"policy": policy.name, "replications": count, "target": target, "payment_floor": plan.floor.total}
-    row |= {} if outcome is None else measures.of_campaign(market, outcome)
-    row |= {} if exact is None else {"exact_payment": exact.payment, "exact_robustness": exact.robustness}
-    row["verdict"] = measures.verdict(row, exact, target, bool(plan.obstacle))
+    market = point.market
+    row: Row = {"policy": policy.name, "replications": point.run.replications, "target": market.guarantee.target}
+    row |= measures.judged(market, outcome, policy.exact, bool(plan.obstacle)) | {"payment_floor": plan.floor.total}
     payment = row.get("exact_payment", row.get("payment"))
     if payment is not None and plan.lower_bound_payment is not None:
         row["gap_per_slot"] = (payment - plan.lower_bound_payment) / market.slots
@@ -103,3 +124,10 @@ def _location_rows(
         if policy.exact is not None:
             row |= {"exact_payment": policy.exact.payments[place], "exact_robustness": policy.exact.reach[place]}
         yield row
+
+
+def _calendar_rows(calendar: Calendar) -> Iterator[Row]:
+    for slot in range(len(calendar.starts)):
+        weekday, _, date = calendar.day(slot).partition(" ")
+        start, end = calendar.hours(slot).split("-")
+        yield {"slot": slot + 1, "date": date, "weekday": weekday, "start": start, "end": end}

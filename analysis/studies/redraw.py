@@ -52,6 +52,7 @@ def _checked(results: Results) -> Results:
         raise InputError(
             f"{results.folder / MANIFEST} is not as crowdbid wrote it: it lacks {', '.join(sorted(missing))}."
         )
+    results.check()
     return results
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.running.joining import same_payment
+from analysis.running.planning import planned_again
 from analysis.storage.csv_text import csv_cell, csv_row
 from analysis.storage.folder import REPLAYS, atomic_file
 from analysis.storage.results import Results
@@ -95,11 +96,9 @@ def _stored_row(results: Results, index: int, policy: str, replication: int) -> 
 def _player(results: Results, point: Point, policy: str) -> Policy:
     """The stored price sheet, where there is one: another version of a solver might plan a little differently."""
     rows = results.table("bids", point.index, policy)
-    return (
-        point.policy(policy)
-        if rows.empty
-        else StoredSheet(point.market, policy, sheet_from_rows(point.market, rows, results.manifest["format"]))
-    )
+    if rows.empty:
+        return planned_again(point, policy, results.points[point.index].get("findings", {}).get(policy, {}))
+    return StoredSheet(point.market, policy, sheet_from_rows(point.market, rows, results.format))
 
 
 def _play(model: MarketModel, file: IO[bytes]) -> Ints:

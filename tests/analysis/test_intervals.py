@@ -41,12 +41,12 @@ def test_a_rare_failure_that_forfeits_a_location_is_covered(crowdbid):
 @pytest.mark.parametrize("expected_events", [0.1, 1, 3, 8, 50])
 def test_a_mean_that_hangs_on_rare_events_is_covered(expected_events):
     samples = np.random.default_rng(1).random((2000, 500)) < expected_events / 500
-    _, low, high = np.array([mean_interval(sample * 7.0, 7.0) for sample in samples]).T
+    _, low, high = np.array([mean_interval(sample * 7.0, 0.0, 7.0) for sample in samples]).T
     assert_covers((low <= 7 * expected_events / 500) & (7 * expected_events / 500 <= high))
 
 
 def test_a_certain_payment_has_no_width():
-    assert mean_interval(np.full(9, 0.1), 0.0) == (0.1, 0.1, 0.1)
+    assert mean_interval(np.full(9, 0.1), 0.0, 0.0) == (0.1, 0.1, 0.1)
 
 
 @pytest.mark.parametrize("shares", [[0.95] * 100, [0.9, 0.99, 0.99], [0.9]])

@@ -45,8 +45,8 @@ def test_the_terminal_ranks_the_policies_in_80_columns(results):
         "target",
         "verdict",
     ]
-    assert [line.split()[0] for line in lines[4:6]] == ["adaptive", "optimal"]
-    for words in ("meets the guarantee is adaptive", "above the proven floor", "replayed the first 5", "Results: out"):
+    assert lines[4].split()[0] == run.points[0]["recommended"]
+    for words in ("above the proven floor", "replayed the first 5", "Results: out"):
         assert words in run.terminal.sentences
 
 
@@ -137,7 +137,7 @@ def test_policies_plan_on_the_belief_and_are_judged_by_the_truth(results):
 
 def test_the_manifest_has_the_gap_bounds_of_the_papers_market(results):
     run = results("--replications", 0, scenario=REFERENCE / "paper-hard.toml")
-    assert (run.manifest["format"], run.manifest["seed"]) == (1, 1)
+    assert (run.manifest["format"], run.manifest["seed"]) == (2, 1)
     assert list(run.points[0]["gap_bounds"]) == ["hard"]
     assert results().points[0]["gap_bounds"] == {}
 

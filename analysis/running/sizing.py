@@ -1,0 +1,50 @@
+"""How much work a point is. Figures come from its size and never from a clock, so equal runs give equal results."""
+
+from dataclasses import replace
+
+from policies.base import SheetPolicy
+from policies.evaluation.floor import MOST_PLANNING_STATES, planning_states
+from scenarios.lineup import Entrant
+from scenarios.scenario import Point
+from simulator.engines import engine_for, seconds_per_replication
+
+_LARGER_DEFAULTS = (20_000, 10_000, 5_000)
+_SECONDS_FOR_THEM = 10.0  # for the whole run, on one core
+_SECONDS_PER_ROW = 2e-6
+_SECONDS_PER_LEARNT_BID = 7e-7
+
+
+def settled(point: Point, points: int = 1) -> Point:
+    """With its number of replications: more than the default where a verdict rests on them and they are cheap."""
+    run, market = point.run, point.market
+    all_exact = market.has_exact_figures and not any(
+        _learns(point, each) or not (each.built_in or issubclass(each.kind, SheetPolicy)) for each in point.lineup
+    )
+    if "replications" in run.model_fields_set or all_exact or engine_of(point) == "mesa":
+        return point
+    larger = (replace(point, run=run.model_copy(update={"replications": count})) for count in _LARGER_DEFAULTS)
+    return next((each for each in larger if simulation_seconds(each) * points <= _SECONDS_FOR_THEM), point)
+
+
+def engine_of(point: Point) -> str:
+    return engine_for(point.market, point.run.engine)
+
+
+def planning_seconds(point: Point) -> float:
+    seconds = 0.02 + 1e-6 * min(planning_states(point.belief), MOST_PLANNING_STATES)
+    search = 0.0 if point.belief.has_exact_figures else min(60.0, 0.01 * point.market.required.size)
+    costs = {"optimal": 0.03 * point.market.locations, "tuned": 10.0, "steady": search}
+    return seconds + sum(costs.get(entrant.name, 0.0) for entrant in point.lineup)
+
+
+def simulation_seconds(point: Point) -> float:
+    return point.run.replications * sum(replication_seconds(point, entrant) for entrant in point.lineup)
+
+
+def replication_seconds(point: Point, entrant: Entrant) -> float:
+    learning = _SECONDS_PER_LEARNT_BID * point.market.required.size * _learns(point, entrant)
+    return seconds_per_replication(point.market, engine_of(point)) + learning + _SECONDS_PER_ROW
+
+
+def _learns(point: Point, entrant: Entrant) -> bool:
+    return entrant.name == "steady" and point.belief.uncertainty is not None
