@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from simulator.agents import Participant, TaskOwner
     from simulator.bidding import View
     from simulator.engines import simulate
+    from simulator.ledger import Record
     from simulator.market import Market
     from simulator.model import MarketModel
 
@@ -18,6 +19,7 @@ __all__ = [
     "Market",
     "MarketModel",
     "Participant",
+    "Record",
     "RunError",
     "TaskOwner",
     "View",

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 import mesa
 import numpy as np
 
-from simulator import draws
 from simulator.bidding import Bidder, View, posted_bids
 
 if TYPE_CHECKING:
@@ -14,11 +13,13 @@ if TYPE_CHECKING:
 
 
 class Participant(mesa.Agent):  # type: ignore[misc]
-    """One member of the crowd. A subclass may override `move`, `appears`, `accepts` and `remember`."""
+    """One member of the crowd. A subclass may override `move`, `appears`, `accepts`, `remember` and `step`."""
 
     model: "MarketModel"
 
     def __init__(self, model: "MarketModel", index: int, location: int) -> None:
+        if model.phase != "start":
+            raise ValueError("nobody can join during a campaign; let them be there from the start, and not appear()")
         super().__init__(model)
         self.index = index
         self.location = location
@@ -26,7 +27,6 @@ class Participant(mesa.Agent):  # type: ignore[misc]
         self.gone = False
         # What happened to them in the latest slot.
         self.reachable = self.accepted = self.hired = False
-        self._draws_taken = 0
 
     def move(self) -> None:
         model = self.model
@@ -48,8 +48,8 @@ class Participant(mesa.Agent):  # type: ignore[misc]
         model = self.model
         if self.hired:
             self.back_at = model.slot + 1 + model.crowd.rest
-        elif self.accepted and model.crowd.dropout:
-            self.gone = model.draws.dropout[self.index] < model.crowd.dropout
+        elif self.accepted and model.crowd.dropout and model.draws.dropout[self.index] < model.crowd.dropout:
+            self.gone = True
 
     def draw(self) -> float:
         """This slot's u: the draw that the cell shares, their lifelong one, or a fresh one."""
@@ -69,8 +69,7 @@ class Participant(mesa.Agent):  # type: ignore[misc]
 
     def uniform(self) -> float:
         """A keyed draw on [0, 1) for a subclass's own use, fresh at each call."""
-        self._draws_taken += 1
-        return float(draws.uniforms(self.model.keys, self._draws_taken, draws.PARTICIPANT, self.index, 1)[0, 0])
+        return self.model.own_draws.take(self.index, self.model.slot, self.model.phase)
 
 
 class TaskOwner(mesa.Agent):  # type: ignore[misc]
@@ -84,6 +83,7 @@ class TaskOwner(mesa.Agent):  # type: ignore[misc]
         locations = model.market.locations
         self.bids = [0.0] * locations
         self.accepted = [0] * locations
+        self.hires: list[list[Participant]] = [[] for _ in range(locations)]
         self.successes = [0] * locations
         self.spent = [0.0] * locations
 
@@ -100,18 +100,22 @@ class TaskOwner(mesa.Agent):  # type: ignore[misc]
         self.accepted = [len(willing) for willing in applicants]
         for location, required in enumerate(self.model.market.required[self.model.slot].tolist()):
             openings = terms.hires(self.accepted[location], required)
-            self._pick_at_random(applicants[location], openings)
+            self.hires[location] = self._pick_at_random(applicants[location], openings)
+            for participant in self.hires[location]:
+                participant.hired = True
             self.successes[location] += self.accepted[location] >= required
             self.spent[location] += openings * terms.price(self.bids[location])
 
-    def _pick_at_random(self, willing: list[Participant], openings: int) -> None:
+    def _pick_at_random(self, willing: list[Participant], openings: int) -> list[Participant]:
         """Each in turn is hired with chance openings / waiting, which makes every choice equally likely."""
-        lottery = self.model.draws.hire
-        waiting = len(willing)
+        if self.model.counted:  # they come in a shuffled queue
+            return willing[:openings]
+        lottery, waiting, picked = self.model.draws.hire, len(willing), []
         for participant in willing:
             if openings == 0:
-                return
+                break
             if lottery[participant.index] * waiting < openings:
-                participant.hired = True
+                picked.append(participant)
                 openings -= 1
             waiting -= 1
+        return picked

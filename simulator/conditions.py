@@ -13,8 +13,8 @@ class Conditions:
     def __init__(self, market: Market, keys: Keys) -> None:
         self.market, self.keys = market, keys
         doubt = market.uncertainty
-        self._level = self._slump = np.zeros((keys.size, market.locations))
-        self.price = np.ones(self._level.shape)  # the factor on what people ask
+        self._level = self._slump = np.zeros((market.locations, keys.size)).T  # as the kernels lay them out
+        self.price = np.ones_like(self._level)  # the factor on what people ask
         self._moves_price = doubt is not None and doubt.moves_price
         if doubt and self._moves_price:
             self.price = np.exp(doubt.price * self._normals(0, draws.PRICE, doubt.together))
@@ -24,7 +24,7 @@ class Conditions:
         doubt = self.market.uncertainty
         if doubt is None or not doubt.moves_presence:
             return np.asarray(self.market.crowd.presence[slot])
-        exponent = np.zeros(self.price.shape)
+        exponent = np.zeros_like(self.price)
         if doubt.swing.any():
             kept = doubt.persistence if slot else 0.0
             self._level = kept * self._level + np.sqrt(1 - kept**2) * self._normals(slot, draws.LEVEL, doubt.together)
@@ -50,8 +50,7 @@ class Conditions:
         return self._slump
 
     def _normals(self, slot: int, purpose: int, together: float) -> Floats:
-        from scipy.special import ndtri  # slow to import, and most markets are certain
-
-        # Draw 0 is the common one. No draw may be 0, whose quantile is infinite.
-        normals = ndtri(np.maximum(draws.uniforms(self.keys, slot, purpose, 0, self.market.locations + 1), 2.0**-54))
-        return np.asarray(np.sqrt(together) * normals[:, :1] + np.sqrt(1 - together) * normals[:, 1:])
+        normals = draws.normals(self.keys, slot, purpose, self.market.locations + 1).T  # draw 0 is the common one
+        return (
+            np.sqrt(together) * normals[:, :1] + np.sqrt(1 - together) * normals[:, 1:] if together else normals[:, 1:]
+        )

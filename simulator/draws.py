@@ -4,6 +4,8 @@
 part of the address gives a tree of streams, any leaf of which can be computed alone and in any order.
 """
 
+from statistics import NormalDist
+
 import numpy as np
 
 from simulator.arrays import Floats, Keys
@@ -15,13 +17,20 @@ FIRST_SEARCH_REPLICATION = 2**40
 
 # The purposes. Their numbers fix every stored result: add to them, never renumber.
 ROAM, DESTINATION, APPEAR, SOURCE, SHARED, LIFELONG, FRESH, HIRE, DROPOUT, POLICY, PARTICIPANT, SCENARIO = range(12)
-LEVEL, NOISE, PRICE, SLUMP = range(12, 16)
+LEVEL, NOISE, PRICE, SLUMP, COUNT, WHO, OWN = range(12, 19)
 _PURPOSES_PER_SLOT = 32
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _MULTIPLIER_1 = np.uint64(0xBF58476D1CE4E5B9)
 _MULTIPLIER_2 = np.uint64(0x94D049BB133111EB)
 CERTAIN = 2**53
+
+# Φ⁻¹ and its slope at 32 points in each octave of the lower tail, which a float's leading bits address.
+_SHIFT = 47
+_FIRST_NODE = int(np.float64(0.5).view(np.int64)) >> _SHIFT
+_NODES = (((_FIRST_NODE + np.arange(53 * 32 + 1)) << _SHIFT) + (1 << _SHIFT - 1)).view(np.float64)
+_QUANTILES = np.array([NormalDist().inv_cdf(node) for node in (_NODES / CERTAIN).tolist()])
+_SLOPES = np.sqrt(2 * np.pi) * np.exp(_QUANTILES**2 / 2) / CERTAIN
 
 
 @compiled
@@ -55,6 +64,16 @@ def uniform(key: np.uint64, index: int) -> float:
 
 
 @compiled
+def normal(draw: np.int64) -> float:
+    """The standard normal quantile of a draw from `bits`, to 1e-9: Taylor's series about the nearest node."""
+    tail = min(draw, CERTAIN - 1 - draw) + 0.5
+    node = np.uint64((np.float64(tail).view(np.int64) >> _SHIFT) - _FIRST_NODE)
+    z, t = _QUANTILES[node], _SLOPES[node] * (tail - _NODES[node])
+    z += t * (1 + t * (z * 0.5 + t * ((1 + 2 * z * z) * (1 / 6) + t * z * (7 + 6 * z * z) * (1 / 24))))
+    return float(z if draw < CERTAIN // 2 else -z)
+
+
+@compiled
 def replication_keys(seed: int, first: int, count: int) -> Keys:
     root = branch(np.uint64(0), seed)
     keys = np.empty(count, np.uint64)
@@ -71,4 +90,22 @@ def uniforms(keys: Keys, slot: int, purpose: int, first: int, count: int) -> Flo
         key = stream(keys[replication], slot, purpose)
         for offset in range(count):
             draws[replication, offset] = uniform(key, first + offset)
+    return draws
+
+
+@compiled
+def streams(keys: Keys, slot: int, purpose: int) -> Keys:
+    found = np.empty(keys.size, np.uint64)
+    for replication in range(keys.size):
+        found[replication] = stream(keys[replication], slot, purpose)
+    return found
+
+
+@compiled
+def normals(keys: Keys, slot: int, purpose: int, count: int) -> Floats:
+    """The first standard normal draws of one slot and purpose, as [count, replications]."""
+    draws, sources = np.empty((count, keys.size)), streams(keys, slot, purpose)
+    for index in range(count):
+        for replication in range(keys.size):
+            draws[index, replication] = normal(bits(sources[replication], index))
     return draws

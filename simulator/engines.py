@@ -1,10 +1,21 @@
 """Choose an engine, and foresee roughly how long it takes."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+import numpy as np
+
 from simulator.bidding import Bidder
-from simulator.errors import InputError
-from simulator.fast.fast_engine import Observer, run_fast
-from simulator.ledger import Ledger
+from simulator.errors import InputError, PluginError
+from simulator.fast.fast_engine import run_compiled
+from simulator.ledger import Ledger, Observer, RecordTaker
 from simulator.market import Market
+
+ENGINES = ("auto", "fast", "counts", "mesa")
+# Up to here `auto` stays with `fast`, whose ledger is Mesa's draw for draw.
+_PATIENCE_SECONDS = 2.0
+_run_engine = ContextVar("run_engine", default="auto")
 
 
 def simulate(
@@ -16,28 +27,83 @@ def simulate(
     first: int = 0,
     engine: str = "auto",
     observer: Observer | None = None,
+    recorder: RecordTaker | None = None,
 ) -> Ledger:
-    """Play `replications` replications from number `first` (counted from 0) on."""
-    if engine_for(market, engine) == "fast":
-        return run_fast(market, policy, seed, first, replications, observer)
-    from simulator.mesa_engine import run_mesa  # Mesa takes a second to import, which `fast` workers are spared
+    """Play `replications` replications from number `first` (counted from 0) on.
 
-    return run_mesa(market, policy, seed, first, replications, observer)
+    `observer(slot, chances, accepted)` follows each slot, and `recorder(record)` each replication, in order.
+    """
+    engine, numbers = engine_for(market, engine, replications), range(first, first + replications)
+    if engine == "mesa":
+        from simulator.mesa_engine import run_mesa  # Mesa takes a second to import, which other workers are spared
+
+        return run_mesa(market, policy, seed, numbers, engine, observer, recorder)
+    ledger = run_compiled(market, policy, seed, numbers, engine, observer, recorder)
+    if first == 0 and replications and getattr(policy, "_sandbox", None) and policy.planned_sheet is None:
+        alone = run_compiled(market, policy, seed, numbers[-1:], engine, None, None)
+        paid_alike = np.allclose(alone.payment[0], ledger.payment[-1], rtol=1e-9, atol=0)
+        if not paid_alike or (alone.successes[0] != ledger.successes[-1]).any():
+            raise PluginError(
+                f"Replication {replications} of policy {policy.name} comes out differently when it is played alone. A "
+                "policy must take its random numbers from view.uniform(), and treat each replication (each row) on its own."
+            )
+    return ledger
 
 
-def engine_for(market: Market, engine: str) -> str:
-    """`fast` or `mesa`."""
-    if engine not in ("auto", "fast", "mesa"):
-        raise InputError(f"The engine must be auto, fast or mesa, not {engine!r}.")
-    if engine == "fast" and market.crowd.participant:
+def replay_on_mesa(market: Market, policy: Bidder, replications: int, seed: int, engine: str) -> Ledger:
+    """The first replications of `engine`, as Mesa agents play them."""
+    from simulator.mesa_engine import run_mesa
+
+    return run_mesa(market, policy, seed, range(replications), engine, None, None)
+
+
+def engine_for(market: Market, engine: str, replications: float = 0) -> str:
+    """`fast`, `counts` or `mesa`, for so many replications of one policy."""
+    crowd = market.crowd
+    if engine not in ENGINES:
+        raise InputError(f"The engine must be auto, fast, counts or mesa, not {engine!r}.")
+    if engine in ("fast", "counts") and crowd.participant:
         raise InputError("A participant class of your own needs the mesa engine.")
-    return "mesa" if engine == "mesa" or market.crowd.participant else "fast"
+    if engine == "counts" and not crowd.memoryless:
+        raise InputError(
+            "The counts engine needs a crowd without memory: habit, roaming, rest and dropout must be 0. Use fast."
+        )
+    if engine != "auto" or crowd.participant:
+        return "mesa" if crowd.participant else engine
+    fast, counts = seconds_per_replication(market, "fast"), seconds_per_replication(market, "counts")
+    slow = fast * replications > _PATIENCE_SECONDS and _run_engine.get() in ("auto", "counts")
+    return "counts" if crowd.memoryless and slow and counts < fast else "fast"
 
 
-def seconds_per_replication(market: Market, engine: str) -> float:
-    """A rough figure from the market's size, never from a clock, so that equal runs are cut into equal batches."""
-    people, light = market.crowd.participants, market.crowd.memoryless
-    if engine_for(market, engine) == "mesa":
+def search_engine(market: Market) -> str:
+    """The fastest engine that the run allows, for searches and whatever else need not match Mesa draw for draw."""
+    return engine_for(market, "auto", np.inf)
+
+
+@contextmanager
+def searching_on(engine: str) -> Iterator[None]:
+    """Plan for a run on `engine`: `fast` and `mesa` keep its searches off `counts`."""
+    token = _run_engine.set(engine)
+    try:
+        yield
+    finally:
+        _run_engine.reset(token)
+
+
+def seconds_per_replication(market: Market, engine: str, recorded: bool = False) -> float:
+    """A rough figure from the market's size, never from a clock, so that equal runs are cut into equal batches.
+
+    For `auto` it is that of `search_engine`.
+    """
+    engine = search_engine(market) if engine == "auto" else engine
+    crowd, cells = market.crowd, market.required.size
+    people, light = crowd.participants, crowd.memoryless
+    if engine == "mesa" or crowd.participant:
         slot = people * (4e-7 if light else 1e-6) + market.locations * 1e-6 + 5e-5
         return market.slots * slot + people * 4e-6 + 3e-4
-    return market.slots * (people * (3e-10 if light else 3e-9) + market.locations * 5e-9) + 5e-7
+    seconds = cells * (2e-8 if market.uncertainty else 5e-9) + 5e-7 + recorded * (people * 1e-8 + cells * 2e-8 + 5e-5)
+    if engine == "counts":
+        return seconds + cells * 1.5e-8 + recorded * float(market.required.sum()) * 2e-8
+    if light and not recorded:
+        return seconds + (market.slots * people if crowd.passing is None else float(crowd.passing.sum())) * 3e-10
+    return seconds + market.slots * people * 3e-9

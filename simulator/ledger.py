@@ -1,5 +1,6 @@
 """What a batch of replications leaves behind, in a form that does not depend on how the batch was cut."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
@@ -33,6 +34,30 @@ class Ledger:
     def total_payment(self) -> Floats:
         """[replications]. A running sum adds in one order, where `sum` picks its order by the array's shape."""
         return np.cumsum(self.payment, axis=1)[:, -1].copy()
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """One replication in full."""
+
+    market: Market
+    replication: int  # from 0
+    bids: Floats  # [slots, locations]
+    accepted: Ints  # [slots, locations]
+    payment: Floats  # [locations], with the fee
+    successes: Ints  # [locations]
+    jobs: Ints  # [participants]: how often each was hired
+    earnings: Floats  # [participants], without the fee
+
+    @property
+    def hired(self) -> Ints:
+        """[slots, locations]"""
+        return np.asarray(self.market.terms.hires(self.accepted, self.market.required))
+
+
+# Sees each slot of each block: the slot, then ρ and the number who accepted, as [locations, replications].
+Observer = Callable[[int, Floats, Ints], None]
+RecordTaker = Callable[[Record], object]
 
 
 def bid_units(market: Market) -> Floats:

@@ -1,5 +1,7 @@
 """The `mesa` engine: one replication after another, agent by agent."""
 
+import pickle
+import random
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -7,31 +9,94 @@ import numpy as np
 
 from simulator.bidding import Bidder
 from simulator.errors import PLUGIN_FAULTS, PluginError, RunError, describe_failure
-from simulator.fast.fast_engine import Observer
-from simulator.ledger import Ledger, totals_of_one
+from simulator.ledger import Ledger, Observer, Record, RecordTaker, totals_of_one
 from simulator.market import Market
 from simulator.model import MarketModel
 
+_ENOUGH_TO_REPAY_A_CHECK = 16
+
 
 def run_mesa(
-    market: Market, policy: Bidder, seed: int, first: int, count: int, observer: Observer | None = None
+    market: Market,
+    policy: Bidder,
+    seed: int,
+    replications: range,
+    engine: str,
+    observer: Observer | None,
+    recorder: RecordTaker | None,
 ) -> Ledger:
-    """Play replications `first` to `first + count`, counted from 0."""
-    ledger = Ledger.blank(market, count)
-    for offset in range(count):
-        with naming_participant_errors(market):
-            model = MarketModel(market, policy, seed, first + offset)
-            try:
-                model.run_model()
-            finally:
-                model.release()
-        ledger.payment[offset] = model.owner.spent
-        ledger.successes[offset] = model.owner.successes
-        ledger.totals[...] += totals_of_one(market, model.bids, model.accepted)
+    """`engine` is the one whose draws the agents follow."""
+    ledger, opening = Ledger.blank(market, len(replications)), None
+    for offset, replication in enumerate(replications):
+        with _model(market, policy, seed, replication, engine) as model:
+            record = _play(model, earnings=recorder is not None)
+        opening = opening or record
+        ledger.payment[offset], ledger.successes[offset] = record.payment, record.successes
+        ledger.totals[...] += totals_of_one(market, record.bids, record.accepted)
         if observer is not None:
-            for slot, bids in enumerate(model.bids):
-                observer(slot, model.conditions.chances(slot, bids[np.newaxis]).T, model.accepted[slot, :, np.newaxis])
+            for slot, bids in enumerate(record.bids):
+                observer(slot, model.conditions.chances(slot, bids[np.newaxis]).T, record.accepted[slot, :, np.newaxis])
+        if recorder is not None:
+            recorder(record)
+    users_code = market.crowd.participant or getattr(policy, "_sandbox", None)
+    if users_code and opening and (opening.replication == 0 or len(replications) >= _ENOUGH_TO_REPAY_A_CHECK):
+        _check_that_it_repeats(opening, policy, seed, engine)
     return ledger
+
+
+@contextmanager
+def _model(market: Market, policy: Bidder, seed: int, replication: int, engine: str) -> Iterator[MarketModel]:
+    with naming_participant_errors(market):
+        model = MarketModel(market, policy, seed, replication, engine=engine)
+        try:
+            yield model
+        finally:
+            model.release()
+
+
+def _play(model: MarketModel, earnings: bool) -> Record:
+    owner, people = model.owner, len(model.participants) * earnings
+    jobs, earned = np.zeros(people, np.int64), np.zeros(people)
+    while model.running:
+        model.step()
+        for bid, hires in zip(owner.bids, owner.hires, strict=True) if earnings else ():
+            indices = [participant.index for participant in hires]
+            jobs[indices] += 1
+            earned[indices] += bid
+    books = np.array(owner.spent), np.array(owner.successes)
+    return Record(model.market, model.replication, model.bids, model.accepted, *books, jobs, earned)
+
+
+def _check_that_it_repeats(played: Record, policy: Bidder, seed: int, engine: str) -> None:
+    """Intervals hold only if a replication depends on its number, and on nothing else."""
+    market, kind = played.market, played.market.crowd.participant
+    with _model(market, policy, seed, played.replication + 1, engine) as model:
+        next_generators = _own_generators(model)
+    with _model(market, policy, seed, played.replication, engine) as model:
+        generators = _own_generators(model)
+        again = _play(model, earnings=False)
+    bids_differ = ~np.isclose(again.bids, played.bids, rtol=1e-9, atol=0).all(axis=1)
+    differs = np.flatnonzero(bids_differ | (again.accepted != played.accepted).any(axis=1))
+    if differs.size:
+        by_policy = kind is None or bids_differ[differs[0]]
+        who, source = (f"Policy {policy.name}", "view") if by_policy else (f"Participant {kind.__name__}", "self")
+        raise PluginError(
+            f"{who} does not repeat: replication {played.replication + 1} came out differently when it was played "
+            f"again. It must take its random numbers from {source}.uniform(), not from a generator of its own, and "
+            "carry nothing from one replication to the next."
+        )
+    if kind and (stuck := sorted(dict(generators.items() & next_generators.items()))):
+        raise PluginError(
+            f"Participant {kind.__name__} has a generator of its own, self.{stuck[0]}, that starts alike in every "
+            "replication. Take random numbers from self.uniform(), or seed the generator from it."
+        )
+
+
+def _own_generators(model: MarketModel) -> dict[str, bytes]:
+    """The state of each that the first participant holds."""
+    held = vars(model.participants[0]) if model.participants else {}
+    kinds = (np.random.Generator, np.random.RandomState, random.Random)
+    return {name: pickle.dumps(value) for name, value in held.items() if isinstance(value, kinds)}
 
 
 @contextmanager

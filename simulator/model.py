@@ -1,40 +1,57 @@
 """The market as a Mesa model: one replication, one slot to a step."""
 
+import sys
+from collections.abc import Iterable
 from typing import Any
 
 import mesa
 import numpy as np
 
 from simulator import draws
+from simulator.agent_draws import OwnDraws, SlotDraws
 from simulator.agents import Participant, TaskOwner
-from simulator.arrays import Keys
 from simulator.bidding import Bidder, fresh_copy
 from simulator.conditions import Conditions
+from simulator.counted import CountedCrowd
+from simulator.errors import InputError
 from simulator.market import Market
 
 _AGENT_COLUMNS = ("index", "location", "reachable", "accepted", "hired", "gone")
+_REPLICATIONS_PER_ITERATION = 10**9
 
 
 class MarketModel(mesa.Model):  # type: ignore[misc]
-    """Replication `replication` (from 0) of `policy` in `market`.
+    """Replication `replication` (from 0) of `policy` in `market`, as `engine` plays it.
 
     The `datacollector` records the payment and successes so far after each slot, and with `record_agents` what each
-    participant did. `bids` and `accepted` hold each cell's outcome, as [slots, locations].
+    participant did. `bids` and `accepted` hold each cell's outcome, as [slots, locations]. For `draws_by_slot`, see
+    `OwnDraws`.
     """
 
     def __init__(
-        self, market: Market, policy: Bidder, seed: int = 1, replication: int = 0, record_agents: bool = False
+        self,
+        market: Market,
+        policy: Bidder,
+        seed: int | None = 1,
+        replication: int | None = None,
+        record_agents: bool = False,
+        *,
+        engine: str = "mesa",
+        draws_by_slot: bool = True,
     ) -> None:
-        keys = draws.replication_keys(seed, replication, 1)
+        in_batch = _replication_in_batch_run(seed, replication)
+        self.replication = (replication or 0) if in_batch is None else in_batch
+        keys = draws.replication_keys(1 if seed is None else seed, self.replication, 1)
         super().__init__(rng=int(keys[0]))
         self.keys, self.market, self.crowd = keys, market, market.crowd
-        self.slot = 0
+        self.slot, self.phase = 0, "start"
         self.conditions = Conditions(market, keys)
+        self.counted = CountedCrowd(market, keys) if engine == "counts" else None
         self.bids = np.zeros(market.required.shape)
         self.accepted = np.zeros(market.required.shape, np.int64)
 
-        # Agents read single numbers, which lists hand out several times faster than arrays.
         self.draws = SlotDraws(keys, 0, market)
+        self.own_draws = OwnDraws(keys, self.crowd.participants, draws_by_slot)
         self.lifelong_draws = self.draws.lifelong
         self.presence: list[float] = []
         self.offers: list[float] = []
@@ -45,10 +62,13 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         self.unoriginal = self.crowd.herding + self.crowd.habit
 
         kind = self.crowd.participant or Participant
+        self._removed: set[Participant] = set()
+        self._own_steps = [name for name in ("step", "advance") if getattr(kind, name) != getattr(Participant, name)]
         self.participants: list[Participant] = [kind(self, *start) for start in enumerate(self.crowd.homes().tolist())]
         self.owner = TaskOwner(self, fresh_copy(policy))
-        self.datacollector = mesa.DataCollector(
-            model_reporters={"payment": _payment, "successes": _successes},
+        self.datacollector = _Collector(
+            model_reporters={"payment": _payment, "successes": _successes}
+            | ({} if in_batch is None else {"replication": "replication"}),
             agenttype_reporters={kind: {name: name for name in _AGENT_COLUMNS}} if record_agents else None,
         )
         self.running = True
@@ -65,19 +85,32 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         self._remember()
         self._close_slot()
 
+    def deregister_agent(self, agent: mesa.Agent) -> None:
+        """Mesa's `remove()` ends here: they are gone at once, and none of their methods is called again."""
+        super().deregister_agent(agent)
+        if isinstance(agent, Participant):
+            self._removed.add(agent)
+            agent.gone, self.skips_asking = True, False
+
     def release(self) -> None:
         """Let the model be freed: Mesa 3.3 keeps every model that has had agents in a table of its own."""
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
 
+    def _in_turn(self, phase: str, participants: list[Participant]) -> Iterable[Participant]:
+        self.phase = phase
+        if self.crowd.participant or self._removed:
+            return (participant for participant in participants if participant not in self._removed)
+        return participants
+
     def _move(self) -> None:
         if self.slot > 0 and (self.crowd.roaming or self.crowd.participant):
-            for participant in self.participants:
+            for participant in self._in_turn("move", self.participants):
                 participant.move()
                 if not 0 <= participant.location < len(self.destinations):
                     raise ValueError(f"move() set location {participant.location}, which does not exist")
 
     def _appear(self) -> list[Participant]:
-        self.presence = self.conditions.presence(self.slot).ravel().tolist()
+        self.phase, self.presence = "appear", self.conditions.presence(self.slot).ravel().tolist()
         if self.skips_asking and min(self.presence) == 1 and self.crowd.passing is None:
             for participant in self.participants:
                 participant.reachable, participant.accepted, participant.hired = True, False, False
@@ -98,22 +131,39 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         bids = self.offers = self.owner.bids
         self.bids[self.slot] = bids
         self.chances = self.conditions.chances(self.slot, self.bids[self.slot]).ravel().tolist()
+        if self.counted:
+            return self._decide_as_counted(self.counted)
         if self.market.terms.min_bid:  # a bid of 0 is then no offer
             reachable = [participant for participant in reachable if bids[participant.location]]
         applicants: list[list[Participant]] = [[] for _ in bids]
-        for participant in reachable:
+        for participant in self._in_turn("decide", reachable):
             answer = participant.accepts(bids[participant.location])
             if answer == 1:
                 participant.accepted = True
                 applicants[participant.location].append(participant)
             elif answer != 0:
                 raise ValueError(f"accepts() returned {answer!r}, and must return True or False")
+        return [list(self._in_turn("decide", willing)) for willing in applicants] if self._removed else applicants
+
+    def _decide_as_counted(self, counted: CountedCrowd) -> list[list[Participant]]:
+        for participant in self.participants:
+            participant.reachable = False
+        applicants = []
+        for willing, seen in counted.play(self.bids[self.slot], self.draws):
+            applicants.append([self.participants[index] for index in willing])
+            for index in (*willing, *seen):
+                self.participants[index].reachable = True
+            for participant in applicants[-1]:
+                participant.accepted = True
         return applicants
 
     def _remember(self) -> None:
         if not self.skips_asking:
-            for participant in self.participants:
+            for participant in self._in_turn("remember", self.participants):
                 participant.remember()
+        for name in self._own_steps:
+            for participant in self._in_turn("step", self.participants):
+                getattr(participant, name)()
 
     def _close_slot(self) -> None:
         self.accepted[self.slot] = self.owner.accepted
@@ -122,38 +172,29 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         self.running = self.slot < self.market.slots
 
 
-class _Purpose:
-    """The draws of one purpose, computed when they are first read: most crowds need only a few purposes."""
-
-    def __init__(self, purpose: int) -> None:
-        self.purpose = purpose
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self.name = name
-
-    def __get__(self, slot_draws: "SlotDraws", owner: Any = None) -> list[float]:
-        market = slot_draws.market
-        count = market.locations if self.purpose == draws.SHARED else market.crowd.participants
-        values: list[float] = draws.uniforms(slot_draws.keys, slot_draws.slot, self.purpose, 0, count)[0].tolist()
-        setattr(slot_draws, self.name, values)
-        return values
+class _Collector(mesa.DataCollector):  # type: ignore[misc]
+    def get_agent_vars_dataframe(self) -> Any:
+        """The participants' records. Mesa's own would have an empty row for the owner in each slot."""
+        for kind in self.agenttype_reporters:
+            return self.get_agenttype_vars_dataframe(kind)
+        raise InputError("No agent records were kept. Build the MarketModel with record_agents=True.")
 
 
-class SlotDraws:
-    """One slot's keyed draws, by participant (`shared`: by location)."""
+def _replication_in_batch_run(seed: int | None, replication: int | None) -> int | None:
+    """Which replication to play, if `mesa.batch_run` is building the model.
 
-    roam = _Purpose(draws.ROAM)
-    destination = _Purpose(draws.DESTINATION)
-    appear = _Purpose(draws.APPEAR)
-    source = _Purpose(draws.SOURCE)
-    shared = _Purpose(draws.SHARED)
-    lifelong = _Purpose(draws.LIFELONG)
-    fresh = _Purpose(draws.FRESH)
-    hire = _Purpose(draws.HIRE)
-    dropout = _Purpose(draws.DROPOUT)
-
-    def __init__(self, keys: Keys, slot: int, market: Market) -> None:
-        self.keys, self.slot, self.market = keys, slot, market
+    Mesa 3.3 passes the same arguments in each iteration, and 3.5 puts None in the place of any `seed` among them. So
+    only its frame can tell one run from the next.
+    """
+    frame = sys._getframe(2)
+    while frame.f_back and frame.f_code.co_name == "__init__":  # of a subclass
+        frame = frame.f_back
+    if frame.f_globals.get("__name__") != "mesa.batchrunner":
+        return None
+    run, iteration = frame.f_locals["run"][:2]
+    if replication is not None:
+        return int(replication + iteration * _REPLICATIONS_PER_ITERATION)
+    return int(run if seed is None else iteration)
 
 
 def _payment(model: MarketModel) -> float:

@@ -5,6 +5,7 @@ import numpy as np
 from simulator.arrays import Floats, Keys
 from simulator.bidding import View
 from simulator.conditions import Conditions
+from simulator.fast.counts_kernel import draw_counts, pay_people
 from simulator.fast.kernel import count_acceptances
 from simulator.fast.kernel_state import Block, Rules, settle
 from simulator.fast.memory_kernel import play_with_memory
@@ -12,11 +13,14 @@ from simulator.market import Market
 
 
 class Campaigns:
-    def __init__(self, market: Market, keys: Keys) -> None:
+    def __init__(self, market: Market, keys: Keys, engine: str, earnings: bool = False) -> None:
+        """`engine` is `fast` or `counts`. With `earnings` the block keeps what each person is paid."""
         self.market, self.slot = market, 0
-        self.rules, self.block = _rules(market), _block(market, keys, market.crowd.tracks_people)
+        follows_people = engine == "fast" and (earnings or market.crowd.tracks_people)
+        self.rules, self.block = plain_rules(market), _block(market, keys, follows_people, earnings)
         self._conditions = Conditions(market, keys)
-        self._decide = play_with_memory if market.crowd.tracks_people else count_acceptances
+        self._decide = draw_counts if engine == "counts" else play_with_memory if follows_people else count_acceptances
+        self._people = np.arange(market.crowd.size.max()) if earnings and not follows_people else None
 
     def view(self) -> View:
         block = self.block
@@ -31,10 +35,12 @@ class Campaigns:
         block.presence.T[...] = self._conditions.presence(slot)
         self._decide(self.rules, block, slot)
         settle(self.rules, block, slot)
+        if self._people is not None:
+            pay_people(self.rules, block, slot, self._people)
         self.slot += 1
 
 
-def _rules(market: Market) -> Rules:
+def plain_rules(market: Market) -> Rules:
     """Plain copies with one layout, since each other layout would be compiled anew."""
     crowd = market.crowd
     passing = np.broadcast_to(crowd.size if crowd.passing is None else crowd.passing, market.required.shape)
@@ -53,9 +59,11 @@ def _rules(market: Market) -> Rules:
     )
 
 
-def _block(market: Market, keys: Keys, follows_people: bool) -> Block:
+def _block(market: Market, keys: Keys, follows_people: bool, earnings: bool) -> Block:
     successes, accepted, hired = np.zeros((3, market.locations, keys.size), np.int64)
     spent, presence, bids, chances = np.zeros((4, market.locations, keys.size))
     homes = market.crowd.homes() if follows_people else np.empty(0)
     places = np.tile(homes.astype(np.int32), (keys.size, 1))
-    return Block(keys, successes, spent, presence, bids, chances, accepted, hired, places, np.zeros_like(places))
+    shape = (keys.size, market.crowd.participants * earnings)
+    people = places, np.zeros_like(places), np.zeros(shape, np.int64), np.zeros(shape)
+    return Block(keys, successes, spent, presence, bids, chances, accepted, hired, *people)

@@ -1,42 +1,80 @@
-"""The `fast` engine: many replications at once, over arrays."""
+"""The compiled engines, `fast` and `counts`: many replications at once, over arrays."""
 
-from collections.abc import Callable
+import numpy as np
 
-from simulator.arrays import Floats, Ints
+from simulator.arrays import Floats
 from simulator.bidding import Bidder, fresh_copy, posted_bids
 from simulator.draws import replication_keys
-from simulator.fast.campaigns import Campaigns
-from simulator.ledger import Ledger, add_to_totals, bid_units
+from simulator.fast.campaigns import Campaigns, plain_rules
+from simulator.fast.counts_kernel import compare_cells, success_limits
+from simulator.ledger import Ledger, Observer, Record, RecordTaker, add_to_totals, bid_units, totals_of_one
 from simulator.market import Market
 from simulator.sheets import Schedule
 
-# Sees each slot of each block: the slot, then ρ and the number who accepted, as [locations, replications].
-Observer = Callable[[int, Floats, Ints], None]
+__all__ = ["Observer", "run_compiled"]
+_COMPARED_AT_ONCE = 256
 
 
-def run_fast(
-    market: Market, policy: Bidder, seed: int, first: int, count: int, observer: Observer | None = None
+def run_compiled(
+    market: Market,
+    policy: Bidder,
+    seed: int,
+    replications: range,
+    engine: str,
+    observer: Observer | None,
+    recorder: RecordTaker | None,
 ) -> Ledger:
-    """Play replications `first` to `first + count`, counted from 0."""
-    ledger, units, sheet = Ledger.blank(market, count), bid_units(market), policy.planned_sheet
+    sheet = policy.planned_sheet
     schedule = market.terms.allowed(sheet.bids, market.max_bid) if isinstance(sheet, Schedule) else None
-    width = _block_width(market)
-    for start in range(0, count, width):
-        campaigns = Campaigns(market, replication_keys(seed, first + start, min(width, count - start)))
+    wants_counts = observer or recorder or market.uncertainty or market.terms.pays_short
+    if engine == "counts" and schedule is not None and not wants_counts:
+        return _compare_only(market, schedule, seed, replications)
+    ledger, units = Ledger.blank(market, len(replications)), bid_units(market)
+    width = _block_width(market, engine, recorded=recorder is not None)
+    for start in range(0, len(replications), width):
+        numbers = replications[start : start + width]
+        campaigns = Campaigns(market, replication_keys(seed, numbers[0], len(numbers)), engine, recorder is not None)
         block, player = campaigns.block, fresh_copy(policy) if schedule is None else policy
+        history = []
         for slot, required in enumerate(campaigns.rules.required):
             campaigns.play(posted_bids(player, campaigns.view(), market) if schedule is None else schedule[slot])
             add_to_totals(ledger.totals[slot], units[slot], required, block.bids, block.accepted, block.hired)
             if observer is not None:
                 observer(slot, block.chances.copy(), block.accepted.copy())
+            if recorder is not None:
+                history.append((block.bids.T.copy(), block.accepted.T.copy()))
         ledger.payment[start : start + width] = block.spent.T
         ledger.successes[start : start + width] = block.successes.T
+        if recorder is not None:
+            bids, accepted = (np.stack(part, axis=1) for part in zip(*history, strict=True))
+            books = block.spent.T.copy(), block.successes.T.copy(), block.jobs, block.earnings
+            for parts in zip(numbers, bids, accepted, *books, strict=True):
+                recorder(Record(market, *parts))
     return ledger
 
 
-def _block_width(market: Market) -> int:
+def _compare_only(market: Market, bids: Floats, seed: int, replications: range) -> Ledger:
+    """Where each cell has fixed odds and costs nothing if it fails, all that matters is whether it succeeds."""
+    rules, terms, count = plain_rules(market), market.terms, len(replications)
+    chances = np.array(terms.offered(bids, market.curve.accept(bids)), order="C")
+    limits = success_limits(rules, np.array(market.crowd.presence, np.float64, order="C"), chances)
+    costs = np.ascontiguousarray(terms.payment(rules.required, rules.required, bids))
+    ledger, wins = Ledger.blank(market, count), np.zeros_like(rules.required)
+    for start in range(0, count, _COMPARED_AT_ONCE):
+        keys = replication_keys(seed, replications[start], min(_COMPARED_AT_ONCE, count - start))
+        successes, spent = np.zeros((market.locations, keys.size), np.int64), np.zeros((market.locations, keys.size))
+        compare_cells(keys, limits, costs, successes, spent, wins)
+        ledger.payment[start : start + keys.size], ledger.successes[start : start + keys.size] = spent.T, successes.T
+    for times, accepted in ((wins, rules.required), (count - wins, np.zeros_like(wins))):
+        ledger.totals[...] += times[..., np.newaxis] * totals_of_one(market, bids, accepted)
+    return ledger
+
+
+def _block_width(market: Market, engine: str, recorded: bool) -> int:
     """Few enough replications to stay in the processor's cache, and enough to repay each slot's trip to Python."""
-    widest = max(32, min(2048, 65_536 // market.locations))
-    # Compiled code cannot be interrupted, so no call to it may take long.
-    people_in_block = 1_000_000 if market.crowd.tracks_people else 100_000_000
-    return max(1, min(widest, people_in_block // max(1, market.crowd.participants)))
+    widest, people = max(32, min(2048, 32_768 // market.locations)), max(1, market.crowd.participants)
+    if recorded:
+        widest = min(widest, 2_000_000 // (people + market.required.size))
+    elif engine == "fast":  # compiled code cannot be interrupted, so no call to it may take long
+        widest = min(widest, (1_000_000 if market.crowd.tracks_people else 100_000_000) // people)
+    return max(1, widest)

@@ -6,7 +6,7 @@ import numpy as np
 
 from simulator.arrays import Ints, Keys
 from simulator.compiler import compiled
-from simulator.draws import APPEAR, CERTAIN, FRESH, SHARED, SOURCE, bits, stream, threshold
+from simulator.draws import APPEAR, CERTAIN, FRESH, SHARED, SOURCE, bits, streams, threshold
 from simulator.fast.kernel_state import Block, Rules
 
 # With fewer replications than this, or more people, the vector units are better filled with people.
@@ -27,11 +27,11 @@ class _Streams(NamedTuple):
 def count_acceptances(rules: Rules, block: Block, slot: int) -> None:
     """Appear and decide, for a memoryless crowd. Who is hired makes no difference to it."""
     keys, width = block.keys, block.keys.size
-    streams = _Streams(
-        _streams(keys, slot, FRESH),
-        _streams(keys, slot, APPEAR),
-        _streams(keys, slot, SOURCE),
-        _streams(keys, slot, SHARED),
+    lanes = _Streams(
+        streams(keys, slot, FRESH),
+        streams(keys, slot, APPEAR),
+        streams(keys, slot, SOURCE),
+        streams(keys, slot, SHARED),
     )
     limit, herd, presence = np.empty(width, np.int64), np.empty(width, np.int64), np.empty(width, np.int64)
     herding = threshold(rules.herding)
@@ -43,7 +43,7 @@ def count_acceptances(rules: Rules, block: Block, slot: int) -> None:
         undecided = absences = 0
         for lane in range(width):
             limit[lane], presence[lane] = threshold(chance[lane]), threshold(present[lane])
-            herd[lane] = bits(streams.shared[lane], location) < limit[lane]
+            herd[lane] = bits(lanes.shared[lane], location) < limit[lane]
             undecided += (limit[lane] > 0) & (limit[lane] < CERTAIN)
             absences += presence[lane] < CERTAIN
             count[lane] = 0
@@ -51,20 +51,12 @@ def count_acceptances(rules: Rules, block: Block, slot: int) -> None:
             for lane in range(width):
                 count[lane] = size * herd[lane]
         elif width >= _WIDE and size < _LARGE_CROWD:
-            _count_across_lanes(streams, first, first + size, absences > 0, presence, herding, limit, herd, count)
+            _count_across_lanes(lanes, first, first + size, absences > 0, presence, herding, limit, herd, count)
         else:
             for lane in range(width):
                 count[lane] = _count_one_lane(
-                    streams, lane, first, first + size, presence[lane], herding, limit[lane], herd[lane]
+                    lanes, lane, first, first + size, presence[lane], herding, limit[lane], herd[lane]
                 )
-
-
-@compiled
-def _streams(keys: Keys, slot: int, purpose: int) -> Keys:
-    streams = np.empty(keys.size, np.uint64)
-    for lane in range(keys.size):
-        streams[lane] = stream(keys[lane], slot, purpose)
-    return streams
 
 
 # The next two spell out a loop for each kind of crowd. Given one loop with tests inside, the compiler makes all three
@@ -73,7 +65,7 @@ def _streams(keys: Keys, slot: int, purpose: int) -> Keys:
 
 @compiled
 def _count_across_lanes(
-    streams: _Streams,
+    lanes: _Streams,
     first: int,
     last: int,
     some_absent: bool,
@@ -83,7 +75,7 @@ def _count_across_lanes(
     herd: Ints,
     count: Ints,
 ) -> None:
-    fresh, appear, source = streams.fresh, streams.appear, streams.source
+    fresh, appear, source = lanes.fresh, lanes.appear, lanes.source
     for person in range(first, last):
         if herding > 0:
             for lane in range(count.size):
@@ -101,9 +93,9 @@ def _count_across_lanes(
 
 @compiled
 def _count_one_lane(
-    streams: _Streams, lane: int, first: int, last: int, presence: np.int64, herding: np.int64, limit: int, herd: int
+    lanes: _Streams, lane: int, first: int, last: int, presence: np.int64, herding: np.int64, limit: int, herd: int
 ) -> int:
-    fresh, appear, source = streams.fresh[lane], streams.appear[lane], streams.source[lane]
+    fresh, appear, source = lanes.fresh[lane], lanes.appear[lane], lanes.source[lane]
     count = 0
     if herding > 0:
         for person in range(first, last):

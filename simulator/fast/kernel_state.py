@@ -36,6 +36,9 @@ class Block(NamedTuple):
     # [replications, participants], where people are followed one by one.
     places: Int32s
     back_at: Int32s  # the first slot in which each can be reached again
+    # [replications, participants], where records are kept.
+    jobs: Ints
+    earnings: Floats
 
 
 @compiled

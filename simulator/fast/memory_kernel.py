@@ -72,8 +72,19 @@ def play_with_memory(rules: Rules, block: Block, slot: int) -> None:
         for location in range(locations):
             block.accepted[location, lane] = count[location]
             vacancies[location] = openings(rules, count[location], rules.required[slot, location])
-        if rules.rest > 0 or rules.dropout > 0:
+        if rules.rest > 0 or rules.dropout > 0 or block.jobs.size:
             _hire(key, slot, rules.rest, rules.dropout, places, back_at, listed[:acceptors], count, vacancies)
+        for index in range(acceptors if block.jobs.size else 0):
+            hired = listed[index]
+            if back_at[hired] == _rested(slot, rules.rest):
+                block.jobs[lane, hired] += 1
+                block.earnings[lane, hired] += block.bids[places[hired], lane]
+
+
+@compiled
+def _rested(slot: int, rest: int) -> int:
+    """When the hired are back. It differs from `_NEVER`, so that they can be told from those who left."""
+    return min(slot + 1 + rest, _NEVER - 1)
 
 
 @compiled
@@ -136,7 +147,7 @@ def _hire(
 ) -> None:
     """Hire and remember. Each acceptor in turn is hired with chance vacancies / waiting: a uniform sample."""
     hire, leave, leaves = stream(key, slot, HIRE), stream(key, slot, DROPOUT), threshold(dropout)
-    rested = min(slot + 1 + rest, _NEVER)
+    rested = _rested(slot, rest)
     for index in range(acceptors.size):
         person = acceptors[index]
         place = np.uint32(places[person])
