@@ -140,6 +140,6 @@ def _crowd(given: Given, name: str, values: Values, source: str) -> Crowd:
 def _uncertainty(given: Given, name: str, values: Values, source: str) -> Uncertainty | None:
     parsed = validated(schema.UncertaintySection, given, name, source)
     given = _with_defaults(given, parsed, name, source)
-    spreads = {key: values.by_location(given[key]) for key in ("swing", "noise", "price")}
+    spreads = {key: values.by_location(given[key]) for key in ("swing", "noise", "price", "drift")}
     doubt = Uncertainty(**parsed.model_dump() | spreads)
     return doubt if doubt.moves_presence or doubt.moves_price else None

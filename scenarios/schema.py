@@ -86,6 +86,7 @@ class UncertaintySection(Section):
     swing: Any = 0.0
     persistence: Share = 0.0
     noise: Any = 0.0
+    drift: Any = 0.0
     price: Any = 0.0
     together: Share = 0.0
     slumps: Share = 0.0

@@ -41,7 +41,9 @@ RANGES = {
     "floor": _SHARE,
     "ceiling": _SHARE,
     "presence": _SHARE,
-    **dict.fromkeys(("swing", "noise", "price"), Range(0, 3, "a number from 0 to 3, such as 0.2 for about 20%")),
+    **dict.fromkeys(
+        ("swing", "noise", "price", "drift"), Range(0, 3, "a number from 0 to 3, such as 0.2 for about 20%")
+    ),
     "moves": Range(0, 1e15, "a weight of 0 or more"),
 }
 # Every point of a sweep asks for the same few tables.

@@ -45,7 +45,7 @@ def simulate(
         if not paid_alike or (alone.successes[0] != ledger.successes[-1]).any():
             raise PluginError(
                 f"Replication {replications} of policy {policy.name} comes out differently when it is played alone. A "
-                "policy must take its random numbers from view.uniform(), and treat each replication (each row) on its own."
+                "policy must take its random numbers from view.uniform(), and treat each row on its own."
             )
     return ledger
 

@@ -1,4 +1,4 @@
-"""The `counts` engine's kernels: without memory a cell's acceptances are binomial, given the draw that its herd shares."""
+"""The `counts` engine's kernels: a cell's acceptances are binomial, given the draw that its herd shares."""
 
 import numpy as np
 

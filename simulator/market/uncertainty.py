@@ -13,6 +13,7 @@ class Uncertainty:
     swing: Floats  # of the crowd's level
     noise: Floats  # of a factor that is fresh in each cell
     price: Floats  # of a factor on what people ask, fixed for the campaign
+    drift: Floats  # of a factor on presence, fixed for the campaign
     persistence: float = 0.0  # the level's correlation from one slot to the next
     together: float = 0.0  # the share of the level's and the price's variance that all locations have in common
     slumps: float = 0.0  # the share of slots that lie in a slump: a holiday, a storm, a closed street
@@ -21,7 +22,7 @@ class Uncertainty:
 
     @cached_property
     def moves_presence(self) -> bool:
-        return bool(self.swing.any() or self.noise.any() or self.slumps * self.slump_depth)
+        return bool(self.swing.any() or self.noise.any() or self.drift.any() or self.slumps * self.slump_depth)
 
     @cached_property
     def moves_price(self) -> bool:

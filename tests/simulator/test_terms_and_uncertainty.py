@@ -6,6 +6,8 @@ import pytest
 from policies import Policy
 from policies.base import StoredSheet
 from simulator import Participant, simulate
+from simulator.conditions import Conditions
+from simulator.draws import replication_keys
 from simulator.ledger import cell_means
 from simulator.market import Terms
 from simulator.sheets import Schedule
@@ -17,6 +19,7 @@ DOUBTS = [
     {"swing": 0.4, "persistence": 0.8},
     {"noise": 0.3},
     {"price": 0.5},
+    {"drift": 0.4},
     {"swing": 0.3, "price": 0.5, "together": 0.6},
     {"slumps": 0.4, "slump_depth": 0.9, "slump_slots": 2.0},
 ]
@@ -98,3 +101,42 @@ def test_only_those_who_pass_can_accept(engine, habit):
     market = build(np.ones((2, 2)), [3, 5], passing=passing, habit=habit)
     simulate(market, sheet_of(market, 1.0), 1, engine=engine, observer=lambda *seen: counts.append(seen[2][:, 0]))
     np.testing.assert_array_equal(counts, passing)
+
+
+DRAWN = 40_000
+ERROR = 4 / np.sqrt(DRAWN)
+
+
+def factors(**doubt):
+    """On presence [slots, replications, locations], and on the price."""
+    market = build(np.ones((4, 2)), 1, presence=1e-3, uncertainty=doubt)
+    conditions = Conditions(market, replication_keys(1, 0, DRAWN))
+    return np.array([conditions.presence(slot) / 1e-3 * np.ones((DRAWN, 2)) for slot in range(4)]), conditions.price
+
+
+@pytest.mark.parametrize(
+    ("key", "over_slots", "over_locations"), [("swing", 0.7, 0.4), ("noise", 0.0, 0.0), ("drift", 1.0, 0.4)]
+)
+def test_presence_has_the_stated_mean_spread_and_correlations(key, over_slots, over_locations):
+    spread = np.array([0.3, 0.6])
+    presence, _ = factors(**{key: spread}, persistence=0.7, together=0.4)
+    assert abs(presence.mean(axis=1) - 1).max() < ERROR * np.sqrt(np.expm1(0.36))
+    normals = ((np.log(presence) + spread**2 / 2) / spread).transpose(0, 2, 1).reshape(8, DRAWN)
+    lags = abs(np.subtract.outer(range(4), range(4)))
+    expected = np.kron(over_slots**lags, [[1, over_locations], [over_locations, 1]])
+    assert abs(np.cov(normals) - expected).max() < ERROR * np.sqrt(2)
+
+
+def test_the_price_has_a_median_of_one_and_nothing_to_do_with_the_level():
+    presence, price = factors(price=0.5, swing=1.0, together=0.4)
+    normals = np.log(price).T / 0.5
+    assert abs(normals.mean(axis=1)).max() < ERROR
+    expected = [[1, 0.4, 0], [0.4, 1, 0], [0, 0, 1]]
+    assert abs(np.cov([*normals, np.log(presence[0, :, 0])]) - expected).max() < ERROR * np.sqrt(2)
+
+
+def test_slumps_are_as_common_deep_and_long_as_stated():
+    away = 1 - factors(slumps=0.3, slump_depth=0.8, slump_slots=4.0)[0][..., 0]
+    assert abs((away > 0).mean(axis=1) - 0.3).max() < ERROR / 2
+    assert abs(away.mean(axis=1) - 0.3 * 0.4).max() < ERROR / 4
+    assert abs((away[1] == away[0])[away[0] > 0].mean() - 0.75) < ERROR
