@@ -15,21 +15,25 @@ from policies.paper.premises import varies_over_time
 from policies.paper.random_bids import RandomBids
 from policies.paper.soft import Soft
 from policies.paper.uniform import Uniform
+from policies.steady import Steady
 from policies.tuned import Tuned
 from simulator.errors import PLUGIN_FAULTS, PluginError, RunError, describe_failure
 from simulator.market import Market
 
 BUILT_IN: dict[str, type[Policy]] = {
     kind.name: kind
-    for kind in (Hard, Soft, SoftClosedForm, LowerBound, Uniform, RandomBids, MaxBid, Optimal, Adaptive, Tuned)
+    for kind in (Hard, Soft, SoftClosedForm, LowerBound, Uniform, RandomBids, MaxBid, Optimal, Adaptive, Steady, Tuned)
 }
 
 
 def default_policies(market: Market, belief: Market) -> list[str]:
     """The built-in policies that apply: to the guarantee, to the market's size, and to its kind of crowd."""
-    left_out: dict[type[Policy], bool] = {SoftClosedForm: varies_over_time(belief), Tuned: market.has_exact_figures}
+    left_out: dict[type[Policy], bool] = {
+        SoftClosedForm: varies_over_time(belief),
+        Tuned: market.has_exact_figures and belief.uncertainty is None,
+    }
     if planning_states(belief) > MOST_PLANNING_STATES:
-        left_out |= {Optimal: True, Adaptive: True, Tuned: True}
+        left_out |= dict.fromkeys((Optimal, Adaptive, Steady, Tuned), True)
     kind = market.guarantee.kind
     return [name for name, policy in BUILT_IN.items() if kind in policy.guarantees and not left_out.get(policy)]
 

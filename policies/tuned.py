@@ -1,9 +1,10 @@
 """`tuned`: a plan found with the simulator, for crowds that no formula covers."""
 
-import numpy as np
+from functools import partial
 
 from policies.base import SheetPolicy, search_progress
-from policies.tuning.search import confirmation_size, tune
+from policies.tuning.search import BUDGET, tune
+from policies.tuning.trials import trial_seconds
 from simulator.sheets import PriceSheet, Schedule
 
 
@@ -16,21 +17,13 @@ class Tuned(SheetPolicy):
 
     def price_sheet(self) -> PriceSheet:
         market = self.market
-        count = confirmation_size(market, self.effort)
-        if count is None:
-            advice = (
-                "" if confirmation_size(market, 1.0) is None else " Set policy.tuned.effort to search all the same."
-            )
+        size = partial(BUDGET.confirmation_size, 1 - market.guarantee.target, trial_seconds(market))
+        if (count := size(self.effort)) is None:
+            advice = "" if size(1.0) is None else " Set policy.tuned.effort to search all the same."
             self.note = f"A search would take too long to confirm this target, so it bids max_bid.{advice}"
-            return Schedule(market.max_bid)
+            return Schedule(market.terms.highest(market.max_bid))
         tuning = tune(market, self.seed, count, self.adaptive and market.guarantee.kind == "soft")
         search_progress.get()(1.0)
-        bound = np.floor(tuning.lower_bounds.min() * 1e6) / 1e6
-        evidence = f"on {tuning.replications:,} fresh replications its robustness is at least {bound:g}"
-        if tuning.confirmed.all():
-            self.note = f"Confirmed in its search: {evidence}."
-        else:
-            weakest = market.location_names[int(tuning.lower_bounds.argmin())]
-            where = f", at {weakest}" if market.guarantee.kind == "soft" else ""
-            self.note = f"Its search found no plan that it could confirm, and this is its best: {evidence}{where}."
-        return tuning.sheet
+        self.note = tuning.note(market)
+        assert tuning.plan.planned_sheet is not None
+        return tuning.plan.planned_sheet

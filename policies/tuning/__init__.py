@@ -1,1 +1,1 @@
-"""The search behind the `tuned` policy."""
+"""Searches with the simulator, for `tuned` and `steady`."""

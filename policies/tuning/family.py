@@ -6,22 +6,23 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import expit, logit
 
+from policies.base import StoredSheet
 from policies.solvers.cheapest import cheapest_quota_sheet, cheapest_schedule
 from policies.solvers.layouts import even_layout, is_open
+from policies.tuning.dials import FULL_TURN
 from policies.tuning.trials import Trials
 from simulator.arrays import Floats, Ints
 from simulator.market import Crowd, Market
 from simulator.market.guarantees import HardGuarantee
 from simulator.sheets import PriceSheet, QuotaSheet, Schedule
 
-# At this setting of a dial every bid that is not 0 is at the top of its curve, and at the opposite one near 0.
-FULL_TURN = 16.0
 CORRECTIONS = 2
 # Memory makes bad luck last. Plans made for a smaller risk allow for that, and the dial takes back what is too much.
 _RISK_FACTORS = (1.0, 1e-2, 1e-5)
 CANDIDATES = len(_RISK_FACTORS) + 2
 _MENU_POINTS = 256
 _NEIGHBOURING_SLOTS = 3.0
+_GOLDEN = 0.6180339887498949
 
 
 def candidates(trials: Trials, pilot_size: int, adaptive: bool) -> list[PriceSheet]:
@@ -29,28 +30,34 @@ def candidates(trials: Trials, pilot_size: int, adaptive: bool) -> list[PriceShe
     plan = cheapest_quota_sheet if adaptive else cheapest_schedule
     # The plan that ignores memory stays in the running: a pilot can use up a crowd that other bids would spare.
     uncorrected = plan(_with_risk(market, _RISK_FACTORS[1]), _MENU_POINTS)
-    twin = _corrected(trials, uncorrected, pilot_size)
+    twin = corrected(trials, uncorrected, pilot_size)
     for _ in range(CORRECTIONS - 1):
-        twin = _corrected(trials, plan(_with_risk(twin, _RISK_FACTORS[1]), _MENU_POINTS), pilot_size)
+        twin = corrected(trials, plan(_with_risk(twin, _RISK_FACTORS[1]), _MENU_POINTS), pilot_size)
     sheets: list[PriceSheet] = [
         uncorrected,
         *(plan(_with_risk(twin, factor), _MENU_POINTS) for factor in _RISK_FACTORS),
     ]
-    if market.guarantee.kind == "soft":
-        # This one gives up no slot, so that its dial reaches all that the highest bids can do.
-        every_slot = cheapest_schedule(replace(twin, guarantee=HardGuarantee(0.5)), _MENU_POINTS)
+    # The last one bids above 0 in every slot, so that its dial reaches all that the highest bids can do.
+    bids, curve = cheapest_schedule(replace(twin, guarantee=HardGuarantee(0.5)), _MENU_POINTS).bids, market.curve
+    unpaid = (bids == 0) & (market.required > 0)
+    every_slot = Schedule(np.where(unpaid, curve.bid_for(0.95 * curve.lowest() + 0.05 * curve.highest()), bids))
+    if market.guarantee.kind == "soft" or unpaid.any():
         sheets.append(_until_quota(every_slot, market) if adaptive else every_slot)
     return sheets
 
 
-def dialled(sheet: PriceSheet, market: Market, dials: Floats) -> PriceSheet:
+def dialled(sheet: PriceSheet, market: Market, dials: Floats) -> StoredSheet:
     """Add each location's dial to the log-odds of where its bids stand between the lowest and highest acceptance."""
     curve = market.curve[sheet.cells()]
     lowest, highest = curve.lowest(), curve.highest()
     share = (curve.accept(sheet.bids) - lowest) / np.maximum(highest - lowest, 1e-300)
     turn = np.broadcast_to(dials, market.locations)[sheet.cells()[1]]
     share = np.where(turn >= FULL_TURN, 1.0, expit(logit(np.clip(share, 0, 1 - 1e-6)) + turn))
-    return replace(sheet, bids=np.where(sheet.bids > 0, curve.bid_for(lowest + share * (highest - lowest)), 0.0))
+    bids = curve.bid_for(lowest + share * (highest - lowest))
+    if step := market.terms.step:  # slots take the next step one by one, or else the dial could only leap
+        bids = np.maximum(bids - step * (0.01 + 0.98 * (sheet.cells()[0] * _GOLDEN % 1)) * (share < 1), step / 2)
+    bids = market.terms.allowed(np.where(sheet.bids > 0, bids, 0.0), curve.max_bid)
+    return StoredSheet(market, "tuned", replace(sheet, bids=bids))
 
 
 def spliced(sheets: list[PriceSheet], market: Market, chosen: Ints) -> PriceSheet:
@@ -61,7 +68,7 @@ def spliced(sheets: list[PriceSheet], market: Market, chosen: Ints) -> PriceShee
     return Schedule(np.choose(sources, [sheet.bids for sheet in sheets]))
 
 
-def _corrected(trials: Trials, sheet: PriceSheet, pilot_size: int) -> Market:
+def corrected(trials: Trials, sheet: PriceSheet, pilot_size: int) -> Market:
     """The memoryless market in which as many accept, cell by cell, as did under this sheet in the real one."""
     market = trials.market
     chances, accepted = np.zeros(market.required.shape), np.zeros(market.required.shape)
@@ -70,7 +77,7 @@ def _corrected(trials: Trials, sheet: PriceSheet, pilot_size: int) -> Market:
         chances[slot] += slot_chances.sum(axis=1)
         accepted[slot] += slot_accepted.sum(axis=1)
 
-    trials.run(sheet, trials.fresh(pilot_size), observe)
+    trials.run(StoredSheet(market, "pilot", sheet), trials.fresh(pilot_size), observe)
     presence, size = market.crowd.presence, market.crowd.size
     exposure = chances * presence
     # A cell with low bids says little about its pool of people, so each leans on the slots around it.

@@ -1,23 +1,23 @@
-"""Try price sheets in the simulator, on replications that no run reports."""
+"""Try plans in the simulator, on replications that no run reports."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from policies.base import StoredSheet, search_progress
+from policies.base import search_progress
 from simulator.arrays import Floats, Ints
+from simulator.bidding import Bidder
 from simulator.draws import FIRST_SEARCH_REPLICATION
 from simulator.engines import seconds_per_replication, simulate
 from simulator.fast.fast_engine import Observer
 from simulator.market import Market
-from simulator.sheets import PriceSheet
 
 _SECONDS_PER_REPORT = 0.5
 
 
 @dataclass(frozen=True)
 class Trial:
-    """By promise: each location under a soft guarantee, the whole campaign under a hard one."""
+    """By promise: each location, or the whole campaign."""
 
     replications: int
     misses: Ints
@@ -28,7 +28,7 @@ class Trials:
     def __init__(self, market: Market, seed: int, foreseen: int) -> None:
         """`foreseen` is about how many replications the search will play in all."""
         self.market, self.seed, self.foreseen = market, seed, foreseen
-        self.promises = market.locations if market.guarantee.kind == "soft" else 1
+        self.promises = market.locations if market.guarantee.scope == "each" else 1
         self._unused, self._played = FIRST_SEARCH_REPLICATION, 0
 
     def fresh(self, count: int) -> range:
@@ -36,10 +36,10 @@ class Trials:
         self._unused += count
         return range(self._unused - count, self._unused)
 
-    def run(self, sheet: PriceSheet, replications: range, observer: Observer | None = None) -> Trial:
-        market, policy = self.market, StoredSheet(self.market, "tuned", sheet)
+    def run(self, policy: Bidder, replications: range, observer: Observer | None = None) -> Trial:
+        market = self.market
         misses, cost = np.zeros(self.promises, np.int64), np.zeros(self.promises)
-        step = max(1, int(_SECONDS_PER_REPORT / seconds_per_replication(market, "auto")))
+        step = max(1, int(_SECONDS_PER_REPORT / trial_seconds(market)))
         for first in replications[::step]:
             search_progress.get()(min(0.99, self._played / self.foreseen))
             count = min(step, replications.stop - first)
@@ -49,3 +49,8 @@ class Trials:
             cost += ledger.payment.reshape(by_promise).sum(axis=(0, 2))
             self._played += count
         return Trial(len(replications), misses, cost / len(replications))
+
+
+def trial_seconds(market: Market) -> float:
+    """For one replication, roughly."""
+    return seconds_per_replication(market, "auto")

@@ -115,7 +115,6 @@ def forecast_crowd(counts: Counts, request: CrowdRequest) -> CrowdFit:
     ahead, offset = np.divmod(slots.starts - origin, WEEK)
     result = forecast(
         record.people[:, :, usable],
-        request.share,
         ahead=ahead,
         position=np.searchsorted(last_week.starts - origin, offset),
         day=(last_week.starts - origin) // DAY,

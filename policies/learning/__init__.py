@@ -1,0 +1,1 @@
+"""How `steady` bids under [uncertainty]: a belief about each location, and the worth of a success under it."""
