@@ -8,8 +8,8 @@ from policies.base import search_progress
 from simulator.arrays import Floats, Ints
 from simulator.bidding import Bidder
 from simulator.draws import FIRST_SEARCH_REPLICATION
-from simulator.engines import seconds_per_replication, simulate
-from simulator.fast.fast_engine import Observer
+from simulator.engines import search_engine, seconds_per_replication, simulate
+from simulator.ledger import Observer
 from simulator.market import Market
 
 _SECONDS_PER_REPORT = 0.5
@@ -43,7 +43,9 @@ class Trials:
         for first in replications[::step]:
             search_progress.get()(min(0.99, self._played / self.foreseen))
             count = min(step, replications.stop - first)
-            ledger = simulate(market, policy, count, seed=self.seed, first=first, observer=observer)
+            ledger = simulate(
+                market, policy, count, seed=self.seed, first=first, engine=search_engine(market), observer=observer
+            )
             by_promise = (count, self.promises, -1)
             misses += (~ledger.quotas_met(market).reshape(by_promise).all(axis=2)).sum(axis=0)
             cost += ledger.payment.reshape(by_promise).sum(axis=(0, 2))
