@@ -22,11 +22,12 @@ def replay(
     replication: Annotated[int, typer.Option(metavar="N", help="The replication, counted from 1.")],
     point: SweepPoint = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: a file in DIR/replays.")] = None,
+    log: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the log that `next` reads.")] = None,
 ) -> None:
     """Play one replication again, agent by agent. It checks the stored row, and writes each agent's decisions."""
     from analysis.studies.replay import replay_replication
 
-    _show(replay_replication(folder, policy, replication, point, out))
+    _show(replay_replication(folder, policy, replication, point, out, log))
 
 
 def _show(replay: "Replay") -> None:
@@ -34,11 +35,14 @@ def _show(replay: "Replay") -> None:
 
     console, model, market = plain_console(), replay.model, replay.model.market
     successes = np.array(model.owner.successes)
+    paid = money(sum(model.owner.spent), market.terms.currency) + (" with the fee" if market.terms.fee else "")
     console.print(printable(replay.title), style="bold")
     console.print(
-        f"It paid {money(sum(model.owner.spent))}, and {successes.sum():,} of {market.required.size:,} cells "
-        "succeeded. That matches the stored row."
+        f"It paid {printable(paid)}, and {successes.sum():,} of {market.required.size:,} cells succeeded. "
+        "That matches the stored row."
     )
+    if market.uncertainty:
+        console.print(_luck(replay))
     missed = successes < market.quota
     if market.guarantee.kind == "soft":
         short = [f"{market.location_names[p]} ({successes[p]} of {market.quota[p]})" for p in np.flatnonzero(missed)]
@@ -61,7 +65,19 @@ def _show(replay: "Replay") -> None:
             "slot": [str(slot + 1) for slot in slots],
             "bid": [money(bid) for bid in model.bids[slots, places]],
         }
+        if calendar := market.calendar:  # in the room that `required` took
+            del counts["required"]
+            columns["slot"] = [f"{slot + 1}: {calendar.label(slot).rpartition('-')[0]}" for slot in slots]
         print_table(console, columns | {key: [f"{n:,}" for n in cells[slots, places]] for key, cells in counts.items()})
     if len(failed) > _MOST_ROWS:
         console.print(f"and {len(failed) - _MOST_ROWS:,} more.")
     console.print(f"\nEach agent's decisions: {printable(str(replay.decisions))}", soft_wrap=True)
+
+
+def _luck(replay: "Replay") -> str:
+    """What this replication drew of the market's uncertainty."""
+    crowd, prices = replay.model.crowd, replay.model.conditions.price
+    expected = (crowd.presence * crowd.size).sum()
+    low, high = (f"{price:.2f}" for price in (prices.min(), prices.max()))
+    asked = f", and they asked {low if low == high else f'{low} to {high}'} times the usual" * bool((prices != 1).any())
+    return f"People were in reach {replay.reachable.sum():,} times, where the scenario has {expected:,.0f}{asked}."

@@ -1,17 +1,15 @@
 """From what a policy did in its replications to its measures and its verdict."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from analysis.estimates import intervals
+from analysis.estimates.ranking import Row
 from analysis.estimates.stakes import Stakes, of_difference
 from policies.evaluation.exact import Exact
 from simulator.arrays import Bools, Floats, Ints
 from simulator.market import Market
-
-Row = dict[str, Any]
 
 
 @dataclass(frozen=True)

@@ -2,60 +2,79 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from math import inf, isnan, nan
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import pandas as pd
 
+Row = dict[str, Any]
 MOST_ABANDONED = 0.01
-_VERDICT_ORDER = {"met": 1, "unclear": 2, "missed": 3}
+_VERDICTS = ("met", "unclear", "missed")
 _AIMLESS = ("random", "lower-bound", "uniform", "max-bid")
 _SEARCHING, _CALCULATING = ("steady", "tuned"), ("optimal", "adaptive")
+_BEST_KNOWN = {"expected": "payment", "sure": "robustness", "abandons": "abandoned"}
 
 
 def ranked(summary: pd.DataFrame) -> pd.DataFrame:
-    """Summary rows, best first: the advisable ones by payment, then the others by verdict and payment.
-
-    The rows are one point's, or a column `point` tells the points apart. It adds:
-
-    - `expected`, `sure` and `abandons`: the exact payment, robustness and `abandoned`, or else the simulated ones;
-    - `saving`: the share of the payment of `max-bid` that is saved;
-    - `advisable`, and for another policy that meets the guarantee `passed_over`: "abandons" or "aimless".
-    """
-    table = summary.reset_index(drop=True)
-    for column, measure in (("expected", "payment"), ("sure", "robustness"), ("abandons", "abandoned")):
-        table[column] = table[f"exact_{measure}"].fillna(table[measure])
-    points = table["point"] if "point" in table else [0] * len(table)
-
-    def at_its_point(values: pd.Series[Any]) -> pd.Series[Any]:
-        return values.groupby(points).transform("max")
-
-    policy, met, abandons = table["policy"], table["verdict"] == "met", table["abandons"] > MOST_ABANDONED
-    highest = at_its_point(table["expected"].where(policy == "max-bid"))
-    table["saving"] = 1 - table["expected"] / highest.where(highest > 0)
-    # A policy that meets the guarantee by accident must have beaten one that was made for this market and had a plan.
-    fitting = policy.isin(_SEARCHING) | (policy.isin(_CALCULATING) & table["exact_payment"].notna())
-    unrivalled = policy.isin(_AIMLESS) & ~at_its_point(fitting & ~abandons & (table["saving"] != 0))
-    table["passed_over"] = ""
-    table.loc[met & unrivalled, "passed_over"] = "aimless"
-    table.loc[met & abandons & at_its_point(met & ~abandons), "passed_over"] = "abandons"
-    table["advisable"] = met & (table["passed_over"] == "")
-    order = table["verdict"].map(_VERDICT_ORDER).mask(table["advisable"], 0)
-    best_first = table.assign(order=order).sort_values(["order", "expected"], kind="stable").index
-    return table.loc[best_first].reset_index(drop=True)
+    """The `standings` of one point's summary rows, or of each point in turn if a column `point` tells them apart."""
+    points = defaultdict(list)
+    for row in summary.to_dict("records"):
+        points[row.get("point")].append(row)
+    return type(summary)([row for rows in points.values() for row in standings(rows)])
 
 
 def featured(table: pd.DataFrame) -> pd.Series[Any]:
-    """Of one point's `ranked` table: the advice. Failing that, the policy that comes closest, not the cheapest."""
-    best = table[table["verdict"] == table["verdict"].iloc[0]]
-    if best["verdict"].iloc[0] == "met":
-        best = best[best["passed_over"] != "abandons"]
-    elif best["verdict"].iloc[0] == "unclear":
-        best = best.assign(risky=best["abandons"] > MOST_ABANDONED)
-        best = best.sort_values(["risky", "sure"], ascending=[True, False], kind="stable")
-    else:
-        # Where all have a robustness of 0, the closest fills most cells. Unsimulated, the payment stands for that.
-        best = best.assign(filled=best["coverage"].fillna(best["expected"]))
-        best = best.sort_values(["sure", "filled"], ascending=False, kind="stable")
-    row: pd.Series[Any] = best.iloc[0]
-    return row
+    """The `leader` of one point's `ranked` table."""
+    return table[table["policy"] == leader(table.to_dict("records"))["policy"]].iloc[0]
+
+
+def standings(summary: Iterable[Mapping[Any, Any]]) -> list[Row]:
+    """One point's summary rows, best first: the advisable ones by payment, then the others by verdict and payment.
+
+    - `expected`, `sure` and `abandons` are the exact payment, robustness and `abandoned`, or else the simulated ones.
+    - `saving` is the share of the payment of `max-bid` that is saved.
+    - `advisable` is for those that meet the guarantee, unless `passed_over` gives a reason: "abandons" or "aimless".
+    """
+    rows = [{**row, **{name: _first(row, f"exact_{of}", of) for name, of in _BEST_KNOWN.items()}} for row in summary]
+    highest = next((row["expected"] for row in rows if row["policy"] == "max-bid"), nan)
+    staying = [row for row in rows if not _abandons(row)]
+    has_alternative = any(row["verdict"] == "met" for row in staying)
+    # A policy that meets the guarantee by accident must have beaten one that fits this market and found a plan.
+    has_rival = any(_fits(row) and row["expected"] != highest for row in staying)
+    for row in rows:
+        aimless = "aimless" * (row["policy"] in _AIMLESS and not has_rival)
+        reason, met = "abandons" if _abandons(row) and has_alternative else aimless, row["verdict"] == "met"
+        saving = 1 - row["expected"] / highest if highest > 0 else nan
+        row |= {"saving": saving, "passed_over": reason * met, "advisable": met and not reason}
+    return sorted(
+        rows,
+        key=lambda row: (not row["advisable"], _VERDICTS.index(row["verdict"]), _first(row, "expected", or_else=inf)),
+    )
+
+
+def leader(rows: list[dict[Any, Any]]) -> Row:
+    """Of one point's `standings`: the advice. Failing that, the policy that comes closest, not the cheapest."""
+    verdict = rows[0]["verdict"]
+    rows = [row for row in rows if row["verdict"] == verdict]
+    if verdict == "met":
+        return next(row for row in rows if row["passed_over"] != "abandons")
+    if verdict == "unclear":
+        return max(rows, key=lambda row: (not _abandons(row), _first(row, "sure", or_else=-1)))
+    # Where all have a robustness of 0, the closest fills most cells. Unsimulated, the payment stands for that.
+    return max(rows, key=lambda row: (_first(row, "sure", or_else=-1), _first(row, "coverage", "expected", or_else=-1)))
+
+
+def _abandons(row: Row) -> bool:
+    return bool(row["abandons"] > MOST_ABANDONED)
+
+
+def _fits(row: Row) -> bool:
+    return row["policy"] in _SEARCHING or (row["policy"] in _CALCULATING and not isnan(_first(row, "exact_payment")))
+
+
+def _first(row: Mapping[str, Any], *columns: str, or_else: float = nan) -> float:
+    """The first of these figures that exists."""
+    return next((float(value) for value in map(row.get, columns) if value is not None and not isnan(value)), or_else)

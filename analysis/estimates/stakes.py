@@ -13,7 +13,7 @@ from simulator.arrays import Floats
 from simulator.bidding import fresh_copy
 from simulator.errors import PLUGIN_FAULTS
 from simulator.market import Market
-from simulator.sheets import Schedule
+from simulator.sheets import PriceSheet, Schedule
 
 _NEVER = 1e-12
 
@@ -60,7 +60,7 @@ class _SlotOnly:
         raise AttributeError(name)
 
 
-def stakes_of(market: Market, bidding: Bidding, bid: Floats, paid: Floats) -> Stakes:
+def stakes_of(market: Market, bidding: Bidding, sheet: PriceSheet | None, bid: Floats, paid: Floats) -> Stakes:
     """From each cell's mean bid and payment."""
     if market.has_exact_figures and bidding in (Bidding.FIXED, Bidding.BLIND):
         # Cells are independent, so one event moves one cell.
@@ -69,12 +69,22 @@ def stakes_of(market: Market, bidding: Bidding, bid: Floats, paid: Floats) -> St
         fall = rise = (market.terms.price(market.required * bid) * in_doubt).max(axis=0)
     else:
         # One event may move all that follows: down to nothing, or up to every cell filled at its highest bid.
-        highest = market.terms.price(market.required * (bid if bidding is Bidding.FIXED else market.max_bid))
+        highest = market.terms.price(
+            market.required * (bid if bidding is Bidding.FIXED else _highest_bids(market, sheet))
+        )
         fall, rise = paid.sum(axis=0), np.maximum(highest - paid, 0.0).sum(axis=0)
     by_location, crowd = np.stack([fall, rise], axis=1), market.crowd
     spreads = bidding is Bidding.FREE or crowd.roaming or crowd.participant or market.uncertainty
     total = by_location.sum(axis=0) if spreads else by_location.max(axis=0)
     return Stakes(by_location, total, hash(bid.tobytes()) if bidding is Bidding.FIXED else None)
+
+
+def _highest_bids(market: Market, sheet: PriceSheet | None) -> Floats:
+    if sheet is None:
+        return market.max_bid
+    highest = np.zeros(market.required.shape)
+    np.maximum.at(highest, sheet.cells(), sheet.bids)
+    return market.terms.allowed(highest, market.max_bid)
 
 
 def of_difference(one: Stakes, other: Stakes) -> Floats:

@@ -39,7 +39,7 @@ def join_batches(
             rows.write(batch.rows.data)
     _check_replays(plan, payment[:replays], successes)
     bid, success, paid = cell_means(market, totals, count)
-    stakes, coverage = stakes_of(market, plan.bidding, bid, paid), success.mean(axis=0)
+    stakes, coverage = stakes_of(market, plan.bidding, plan.planned.sheet, bid, paid), success.mean(axis=0)
     return Outcome(payment, met, abandoned, quotas_met, coverage, stakes, np.hstack(measures)), (bid, success, paid)
 
 
@@ -62,7 +62,8 @@ def _check_replays(plan: Contender, payment: Floats, successes: Ints) -> None:
     differs = ~same_payment(payment, replayed) | (successes != replayed_successes)
     for first in np.flatnonzero(differs):
         raise PluginError(
-            f"The engines disagree on replication {first + 1} of policy {plan.name}: fast paid {payment[first]:.10g} "
-            f"for {successes[first]} cells, and Mesa {replayed[first]:.10g} for {replayed_successes[first]}. A policy "
-            "must take its random numbers from view.uniform(), and treat each replication (each row) on its own."
+            f"The engines disagree on replication {first + 1} of policy {plan.name}: the compiled one paid "
+            f"{payment[first]:.10g} for {successes[first]} cells, and Mesa {replayed[first]:.10g} for "
+            f"{replayed_successes[first]}. A policy must take its random numbers from view.uniform(), and treat each "
+            "replication (each row) on its own."
         )

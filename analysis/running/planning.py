@@ -1,4 +1,4 @@
-"""Plan one point: each policy's bids, note and exact figures, the floor, and the replays that check the fast engine."""
+"""Plan one point: each policy's bids, note and exact figures, the floor, and the replays that check the engine."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -7,6 +7,7 @@ from typing import Any, Protocol
 from analysis.estimates.stakes import Bidding, bidding_of
 from analysis.running.parcel import Parcel
 from analysis.running.saved_plan import SavedPlan
+from analysis.running.sizing import engine_of
 from policies.base import Policy, StoredSheet, search_progress
 from policies.evaluation.exact import Exact, exact_figures
 from policies.evaluation.floor import MOST_PLANNING_STATES, Floor, payment_floor, planning_states
@@ -15,7 +16,7 @@ from policies.paper.gap_bounds import gap_bound
 from policies.paper.lower_bound import LowerBound
 from scenarios.lineup import Entrant
 from scenarios.scenario import Point
-from simulator.engines import simulate
+from simulator.engines import replay_on_mesa
 from simulator.ledger import Ledger
 
 
@@ -102,5 +103,5 @@ def _plan(point: Point, entrant: Entrant, planned: SavedPlan | None, replays: in
         planned = SavedPlan(player.planned_sheet, findings, *notes, gap_bound(market, player))
     if planned.sheet is not None:  # the sheet alone is light to send, and needs no solver where it arrives
         player = StoredSheet(point.belief, name, planned.sheet)
-    ledger = simulate(market, player, replays, seed=point.run.seed, engine="mesa") if replays else None
+    ledger = replay_on_mesa(market, player, replays, point.run.seed, engine_of(point)) if replays else None
     return Contender(name, player, planned, exact_figures(market, player), bidding_of(player), ledger)

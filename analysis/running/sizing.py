@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from policies.base import SheetPolicy
 from policies.evaluation.floor import MOST_PLANNING_STATES, planning_states
+from policies.steady import LEARNING_SECONDS
 from scenarios.lineup import Entrant
 from scenarios.scenario import Point
 from simulator.engines import engine_for, seconds_per_replication
@@ -11,14 +12,13 @@ from simulator.engines import engine_for, seconds_per_replication
 _LARGER_DEFAULTS = (20_000, 10_000, 5_000)
 _SECONDS_FOR_THEM = 10.0  # for the whole run, on one core
 _SECONDS_PER_ROW = 2e-6
-_SECONDS_PER_LEARNT_BID = 7e-7
 
 
 def settled(point: Point, points: int = 1) -> Point:
     """With its number of replications: more than the default where a verdict rests on them and they are cheap."""
     run, market = point.run, point.market
     all_exact = market.has_exact_figures and not any(
-        _learns(point, each) or not (each.built_in or issubclass(each.kind, SheetPolicy)) for each in point.lineup
+        _learns(point, each) or not (each.built_in or each.kind.bids is SheetPolicy.bids) for each in point.lineup
     )
     if "replications" in run.model_fields_set or all_exact or engine_of(point) == "mesa":
         return point
@@ -27,7 +27,7 @@ def settled(point: Point, points: int = 1) -> Point:
 
 
 def engine_of(point: Point) -> str:
-    return engine_for(point.market, point.run.engine)
+    return engine_for(point.market, point.run.engine, point.run.replications)
 
 
 def planning_seconds(point: Point) -> float:
@@ -42,7 +42,7 @@ def simulation_seconds(point: Point) -> float:
 
 
 def replication_seconds(point: Point, entrant: Entrant) -> float:
-    learning = _SECONDS_PER_LEARNT_BID * point.market.required.size * _learns(point, entrant)
+    learning = LEARNING_SECONDS * point.market.required.size * _learns(point, entrant)
     return seconds_per_replication(point.market, engine_of(point)) + learning + _SECONDS_PER_ROW
 
 

@@ -45,8 +45,9 @@ class Results:
             self.points: list[dict[str, Any]] = manifest["points"]
             if self.format == 1:
                 self.points = booleans_restored(self.points, self.swept)
-            if not [point["values"][key] for point in self.points for key in self.swept] + self.points:
+            if not self.points:
                 raise ValueError("it lists no points")
+            self._swept_types = {key: _type_of([each["values"][key] for each in self.points]) for key in self.swept}
             lines = manifest["lines"] if self.format > 1 else {}
             names = [name for name in COLUMNS if name not in OPTIONAL or name in lines]
             self._files = {name: TableFile(self.folder / f"{name}.csv", lines.get(name), in_memory) for name in names}
@@ -86,12 +87,6 @@ class Results:
         if self.format == 1 and (name := shortened_table(self.points, self.swept, self.chunks)):
             raise self._files[name].damaged("it was cut short, or has lost rows.")
 
-    @cached_property
-    def _swept_types(self) -> dict[str, type | None]:
-        """None for numbers. A key with values of several kinds is read as text."""
-        kinds = {key: {type(point["values"][key]) for point in self.points} for key in self.swept}
-        return {key: None if each <= {int, float} else bool if each == {bool} else str for key, each in kinds.items()}
-
     def _read(self, name: str) -> Iterator[pd.DataFrame]:
         if name not in COLUMNS:
             raise InputError(f"There is no table {name!r}. The tables are {', '.join(COLUMNS)}.")
@@ -123,6 +118,12 @@ def read_manifest(folder: Path) -> dict[str, Any]:
             "Upgrade crowdbid to open them."
         )
     return dict(manifest, format=stored)
+
+
+def _type_of(values: list[Any]) -> type | None:
+    """None for numbers. Values of several kinds are read as text."""
+    kinds = set(map(type, values))
+    return None if kinds <= {int, float} else bool if kinds == {bool} else str
 
 
 def _foreign(folder: Path, error: Exception) -> InputError:

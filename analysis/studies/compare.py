@@ -112,8 +112,8 @@ def _join_tables(shares: list[Path], swept: list[str], staged: Path) -> dict[str
     """Returns each table's number of lines."""
     lines = {}
     for name, columns in COLUMNS.items():
-        path, parts = staged / f"{name}.csv", [share / f"{name}.csv" for share in shares]
-        if name in OPTIONAL and not any(part.stat().st_size for part in parts):
+        path, parts = staged / f"{name}.csv", [part for share in shares if (part := share / f"{name}.csv").exists()]
+        if name in OPTIONAL and not parts:
             continue
         with atomic_file(path) as table:
             table.write(csv_row([*swept, *columns]).encode())

@@ -4,22 +4,21 @@ import json
 import math
 from collections.abc import Iterator
 from contextlib import ExitStack
-from functools import partial
+from functools import cache, partial
 from itertools import combinations
 from pathlib import Path
+from typing import IO
 
 import numpy as np
-import pandas as pd
 
 from analysis.estimates import measures
-from analysis.estimates.measures import Outcome, Row
-from analysis.estimates.ranking import featured, ranked
+from analysis.estimates.measures import Outcome
+from analysis.estimates.ranking import Row, leader, standings
 from analysis.running.batch import Describe
 from analysis.running.joining import join_batches, location_payments
 from analysis.running.planning import Contender, Contest
 from analysis.running.point_work import Sequel
 from analysis.running.sizing import engine_of
-from analysis.storage.columns import COLUMNS, column_types
 from analysis.storage.csv_text import cell_rows, replication_rows, row_prefix, table_row
 from analysis.storage.folder import atomic_file, write_atomically
 from analysis.storage.manifest import describe_point
@@ -39,8 +38,7 @@ class PointTables:
         return partial(replication_rows, row_prefix(point.values, policy))
 
     def record(self, point: Point, contest: Contest, batches: list[list[Path]], folder: Path) -> Sequel | None:
-        summary = pd.DataFrame(_write_tables(point, contest, batches, folder), columns=COLUMNS["summary"])
-        best = featured(ranked(summary.astype(column_types("summary"))))
+        best = leader(standings(_write_tables(point, contest, batches, folder)))
         plans = {each.name: each.planned for each in contest.policies}
         description = describe_point(point) | {
             "engine": engine_of(point),
@@ -62,23 +60,26 @@ def _write_tables(point: Point, plan: Contest, batches: list[list[Path]], folder
     """Rows without a header, for `batches[i]` of `plan.policies[i]`. It returns those of the summary."""
     market, count, summary = point.market, point.run.replications, []
     with ExitStack() as stack:
-        files = {name: stack.enter_context(atomic_file(folder / f"{name}.csv")) for name in COLUMNS}
+
+        @cache
+        def file(table: str) -> IO[bytes]:
+            return stack.enter_context(atomic_file(folder / f"{table}.csv"))
 
         def write(table: str, row: Row) -> None:
-            files[table].write(table_row(table, point.values, row))
+            file(table).write(table_row(table, point.values, row))
 
         outcomes: dict[str, Outcome] = {}
         for policy, paths in zip(plan.policies, batches, strict=True):
             name, prefix = policy.name, row_prefix(point.values, policy.name)
             if count:
-                outcomes[name], means = join_batches(market, policy, paths, count, files["replications"])
-                files["cells"].writelines(text.encode() for text in cell_rows(prefix, market.location_names, *means))
+                outcomes[name], means = join_batches(market, policy, paths, count, file("replications"))
+                file("cells").writelines(text.encode() for text in cell_rows(prefix, market.location_names, *means))
                 payments = np.percentile(outcomes[name].payment, _PERCENTILES).tolist()
                 for percentile, payment in zip(_PERCENTILES, payments, strict=True):
                     write("spread", {"policy": name, "percentile": percentile, "payment": payment})
             if policy.planned.sheet is not None:
                 sheet = policy.planned.sheet.capped(market.max_bid)
-                files["bids"].writelines(text.encode() for text in sheet_rows(prefix, market, sheet))
+                file("bids").writelines(text.encode() for text in sheet_rows(prefix, market, sheet))
             summary.append(_summary_row(point, plan, policy, outcomes.get(name)))
             write("summary", summary[-1])
             for row in _location_rows(point, plan, policy, outcomes.get(name), paths):

@@ -11,7 +11,7 @@ import pandas as pd
 from analysis.running.joining import same_payment
 from analysis.running.planning import planned_again
 from analysis.storage.csv_text import csv_cell, csv_row
-from analysis.storage.folder import REPLAYS, atomic_file
+from analysis.storage.folder import REPLAYS, atomic_file, write_atomically
 from analysis.storage.results import Results
 from analysis.storage.sheet_rows import sheet_from_rows
 from analysis.wording import point_label
@@ -24,7 +24,10 @@ from simulator.errors import InputError, RunError
 from simulator.mesa_engine import naming_participant_errors
 from simulator.model import MarketModel
 
-_COLUMNS = ("slot", "participant", "location", "bid", "reachable", "accepted", "hired", "paid", "resting", "gone")
+_COLUMNS = (
+    *("slot", "participant", "location", "bid", "reachable", "accepted", "hired"),
+    *("paid", "resting", "gone", "earned"),  # the owner pays the fee on top of what people earn
+)
 _MOST_DECISIONS = 200_000_000  # about 8 GB and ten minutes
 
 
@@ -36,13 +39,16 @@ class Replay:
     decisions: Path
 
 
-def replay_replication(folder: Path, policy: str, replication: int, point: int | None, out: Path | None) -> Replay:
-    """`replication` and `point` count from 1."""
+def replay_replication(
+    folder: Path, policy: str, replication: int, point: int | None, out: Path | None, log: Path | None = None
+) -> Replay:
+    """`replication` and `point` count from 1. `log` takes what the owner saw of each cell."""
     results = Results(folder)
     index = _point_index(results, point)
     stored = _stored_row(results, index, policy, replication)
-    if out is not None and out.exists():
-        raise InputError(f"--out {out} already exists. Name a new file.")
+    for flag, target in (("--out", out), ("--log", log)):
+        if target is not None and target.exists():
+            raise InputError(f"{flag} {target} already exists. Name a new file.")
     loaded = load_scenario(folder / "scenario" / SCENARIO_FILE).point(index)
     if (decisions := loaded.market.slots * loaded.market.crowd.participants) > _MOST_DECISIONS:
         raise InputError(
@@ -51,8 +57,12 @@ def replay_replication(folder: Path, policy: str, replication: int, point: int |
         )
     name = re.sub(r"[^\w-]", "_", policy)[:100] + (f"-point{point}" if results.swept else "")
     path = out or folder / REPLAYS / f"replay-{name}-{replication}.csv"
+    if log is not None and log.resolve() == path.resolve():
+        raise InputError(f"--log {log} is where the decisions go. Name another file.")
+    player, draws = _player(results, loaded, policy), (loaded.run.seed, replication - 1)
     with naming_participant_errors(loaded.market):
-        model = MarketModel(loaded.market, _player(results, loaded, policy), loaded.run.seed, replication - 1)
+        engine = results.points[index]["engine"]
+        model = MarketModel(loaded.market, player, *draws, engine=engine, draws_by_slot=results.format > 1)
     with atomic_file(path) as file:
         reachable = _play(model, file)
         payment, successes = sum(model.owner.spent), sum(model.owner.successes)
@@ -62,6 +72,8 @@ def replay_replication(folder: Path, policy: str, replication: int, point: int |
                 f"replications.csv has {stored['payment']:.10g} for {stored['successes']}. A file in {folder} has "
                 "changed, or the policy takes random numbers from somewhere other than view.uniform()."
             )
+    if log is not None:
+        write_atomically(log, _log(model))
     where = f" at {point_label(loaded.values)}" if loaded.values else ""
     return Replay(f"Replication {replication:,} of {policy}{where}", model, reachable, path)
 
@@ -104,7 +116,7 @@ def _player(results: Results, point: Point, policy: str) -> Policy:
 def _play(model: MarketModel, file: IO[bytes]) -> Ints:
     """Write each slot's decisions as it is played, and count who could be reached."""
     names = [csv_cell(name) for name in model.market.location_names]
-    reachable = np.zeros_like(model.accepted)
+    reachable, price = np.zeros_like(model.accepted), model.market.terms.price
     file.write(csv_row(_COLUMNS).encode())
     for slot in range(model.market.slots):
         before = [f"{bool(person.back_at > slot):d},{bool(person.gone):d}" for person in model.participants]
@@ -114,7 +126,19 @@ def _play(model: MarketModel, file: IO[bytes]) -> Ints:
         for person, state in zip(model.participants, before, strict=True):
             bid, place = model.owner.bids[person.location], person.location
             reachable[slot, place] += bool(person.reachable)
-            did = f"{bool(person.reachable):d},{person.accepted:d},{person.hired:d},{bid * person.hired!r}"
-            rows.append(f"{slot + 1},{person.index + 1},{names[place]},{bid!r},{did},{state}\n")
+            earned = bid * person.hired
+            did = f"{bool(person.reachable):d},{person.accepted:d},{person.hired:d},{price(earned)!r}"
+            rows.append(f"{slot + 1},{person.index + 1},{names[place]},{bid!r},{did},{state},{earned!r}\n")
         file.write("".join(rows).encode())
     return reachable
+
+
+def _log(model: MarketModel) -> bytes:
+    """As `crowdbid next` reads it."""
+    market = model.market
+    seen = market.terms.seen(model.accepted, market.required)
+    rows = (
+        (slot + 1, market.location_names[place], bid, seen[slot, place])
+        for (slot, place), bid in np.ndenumerate(model.bids)
+    )
+    return "".join(map(csv_row, [("slot", "location", "bid", "accepted"), *rows])).encode()

@@ -3,7 +3,8 @@
 from dataclasses import replace
 from pathlib import Path
 
-from analysis.estimates.measures import Outcome, Row, judged
+from analysis.estimates.measures import Outcome, judged
+from analysis.estimates.ranking import Row
 from analysis.running.joining import join_batches
 from analysis.running.planning import Contender
 from analysis.running.point_work import Sequel

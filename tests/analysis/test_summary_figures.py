@@ -43,5 +43,5 @@ def test_saving_is_the_share_of_the_payment_of_max_bid_that_is_not_paid(crowdbid
     rows = {words[0]: words for words in map(str.split, reversed(finished.out.splitlines())) if words}
     shown = [float(rows[name][rows["policy"].index("saving")].removesuffix("%")) for name in names]
     assert shown == pytest.approx(list(saving[names]), abs=0.05)
-    said = re.search(r"is adaptive: .*? ([\d.]+)% less than max-bid", finished.sentences)
-    assert float(said[1]) == pytest.approx(saving["adaptive"], abs=0.05)
+    said = re.search(r"([\d.]+)% less than max-bid", finished.sentences)
+    assert float(said[1]) == pytest.approx(saving[Results("out").points[0]["recommended"]], abs=0.05)
