@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import Any
 
@@ -59,11 +59,27 @@ def robustness_interval(low: float, high: float, target: float, between: str = "
     return chance(low if low >= 10**-decimals else 0.0, decimals) + between + chance(high, decimals, up=True)
 
 
+def payment_interval(low: float, high: float) -> str:
+    return ABSENT if math.isnan(low) else f"{money(low)} to {money(high)}"
+
+
+def chance_in_percent(value: float, target: float, up: bool = False) -> str:
+    """Rounded as `chance` does, with a decimal more than the target has."""
+    decimals = decimals_for(target)
+    if math.isnan(value) or 0 < value < 10**-decimals:
+        return ABSENT if math.isnan(value) else f"under {10 ** (2 - decimals):.{decimals - 2}f}%"
+    return f"{Decimal(chance(value, decimals, up)).scaleb(2):f}%"
+
+
 def percent(share: float) -> str:
     """Never 100% for less than all."""
     if math.isnan(share):
         return ABSENT
     return "100%" if share == 1 else f"{min(share, 0.999) if share < 1 else share:z.1%}"
+
+
+def listed(words: Sequence[str], last: str = "and") -> str:
+    return f" {last} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def point_label(values: Mapping[str, Any]) -> str:

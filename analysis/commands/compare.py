@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from rich.cells import cell_len
@@ -26,13 +24,10 @@ from analysis.commands.flags import (
     overrides,
 )
 from analysis.commands.terminal import WIDTH, plain_console, print_folder, print_table
-from analysis.estimates.ranking import ranked
-from analysis.report.advice import conclusion, own_notes
-from analysis.wording import ABSENT, chance, decimals_for, money, percent, point_label, printable, robustness_interval
+from analysis.wording import ABSENT, chance, decimals_for, listed, money, percent, printable, robustness_interval
 
 if TYPE_CHECKING:
-    import pandas as pd
-
+    from analysis.report.study import Study
     from analysis.storage.results import Results
 
 _MOST_TABLES = 6
@@ -65,72 +60,102 @@ def run(
 
 
 def show_results(results: Results) -> None:
-    console, points = plain_console(), results.points
+    from analysis.report import advice
+    from analysis.report.study import Study
+
+    console, study = plain_console(), Study(results)
     console.print(printable(results.manifest["name"]), style="bold")
-    groups = results.summary.groupby(results.swept, sort=False) if results.swept else [(None, results.summary)]
-    tables = (ranked(rows) for _, rows in groups)
-    if len(points) <= _MOST_TABLES:
-        for point, table in zip(points, tables, strict=True):
-            _show_point(console, point, table, with_notes=len(points) == 1)
+    if setting := "; ".join(filter(None, [study.span, study.currency and f"payments in {study.currency}"])):
+        console.print(printable(setting[0].upper() + setting[1:]))
+    if len(results.points) > _MOST_TABLES:
+        _show_sweep(console, study)
     else:
-        _show_sweep(console, points, list(islice(tables, _MOST_ROWS)))
+        for index in range(len(results.points)):
+            _show_point(console, study if index == study.index else Study(results, index))
     console.print()
+    if study.is_sweep:
+        console.print(printable(f"{advice.sweep_conclusion(study)} {advice.rests_on(study)}"), end="\n\n")
     console.print(_method(results))
     print_folder(console, results.folder, results.manifest)
+    is_sheetless = study.featured["advisable"] and study.featured["policy"] in study.point.get("sheetless", [])
+    if is_sheetless and not study.is_sweep and (command := advice.next_command(study, results.folder)):
+        console.print(printable(f"Prices:  {command}"), soft_wrap=True)
 
 
-def _show_point(console: Console, point: Mapping[str, Any], table: pd.DataFrame, with_notes: bool) -> None:
+def _show_point(console: Console, study: Study) -> None:
+    from analysis.report import advice
+    from analysis.report.people import earnings
+
+    table = study.table
     console.print()
-    if point["values"]:
-        console.print(printable(point_label(point["values"])), style="bold")
-    decimals = decimals_for(table["target"].iloc[0])
+    if study.label:
+        console.print(printable(study.label), style="bold")
     intervals = zip(table["robustness_low"], table["robustness_high"], table["target"], strict=True)
     columns = {
         "policy": list(table["policy"]),
         "payment": [money(value) for value in table["expected"]],
         "saving": [percent(value) for value in table["saving"]],
         "coverage": [percent(value) for value in table["coverage"]],
-        "robustness": [chance(value, decimals + 1) for value in table["sure"]],
+        "abandoned": [percent(value) if study.shows_abandoned else ABSENT for value in table["abandons"]],
+        "robustness": [study.robustness(value) for value in table["sure"]],
         "interval": [robustness_interval(*row, between="-") for row in intervals],
         "target": [f"{value:.12g}" for value in table["target"]],
         "verdict": list(table["verdict"]),
     }
     columns = {header: cells for header, cells in columns.items() if header == "payment" or set(cells) != {ABSENT}}
-    if sum(max(map(cell_len, [header, *cells])) + 1 for header, cells in columns.items()) > WIDTH + 1:
-        columns.pop("saving", None)
+    for dispensable in ("saving", "coverage"):
+        if sum(max(map(cell_len, [header, *cells])) + 1 for header, cells in columns.items()) > WIDTH + 1:
+            columns.pop(dispensable, None)
     print_table(console, columns)
     console.print()
-    console.print(printable(conclusion(table)))
-    if point["market_note"]:
-        console.print(printable(point["market_note"]))
-    if with_notes:
-        for policies, note in own_notes(table, point["market_note"]):
+    basis = "" if study.is_sweep else advice.rests_on(study)
+    paragraphs = [
+        advice.conclusion(study),
+        study.point["market_note"],
+        f"{basis} {advice.if_thinner(study, study.robustness)}".strip(),
+    ]
+    console.print("\n\n".join(map(printable, filter(None, paragraphs))))
+    if not study.is_sweep:
+        for policies, note in advice.own_notes(study):
             console.print(printable(f"- {policies}: {note}"), style="dim")
+    if measures := earnings(study):
+        # Two measures to a table, so that it fits however many there are.
+        names, *others = (
+            {header.text: [f"{cell.text} ({cell.small})" if cell.small else cell.text for cell in cells]}
+            for header, *cells in zip(measures.headers, *measures.rows, strict=True)
+        )
+        for first in range(0, len(others), 2):
+            console.print()
+            print_table(
+                console, {key: cells for each in (names, *others[first : first + 2]) for key, cells in each.items()}
+            )
+        console.print(measures.caption, style="dim")
 
 
-def _show_sweep(console: Console, points: Sequence[Mapping[str, Any]], tables: list[pd.DataFrame]) -> None:
+def _show_sweep(console: Console, study: Study) -> None:
     """A row for each point and policy, or where that is too long, for each point's best policy."""
-    best_only = len(tables) < len(points) or sum(map(len, tables)) > _MOST_ROWS
-    heading = "The best policy at each point: the cheapest that meets the guarantee, if any does."
-    console.print("\n" + (heading if best_only else "At each point the cheapest that meets the guarantee is first."))
-    rows = [
-        {key: str(value) if rank == 0 else "" for key, value in point["values"].items()}
-        | {
+    points, best_only = study.results.points, len(study.standings) > _MOST_ROWS
+    heading = "The policy to use at each point, if there is one."
+    console.print("\n" + (heading if best_only else "At each point the best policy is first."))
+    shown = study.best_by_point.head(_MOST_ROWS) if best_only else study.standings
+    rows = []
+    for row, is_later in zip(shown.to_dict("records"), shown["point"].duplicated(), strict=True):
+        figures = {
             "policy": row["policy"],
             "payment": money(row["expected"]),
             "robustness": chance(row["sure"], decimals_for(row["target"]) + 1),
-            "target": f"{row['target']:.12g}",
-            "verdict": row["verdict"],
         }
-        for point, table in zip(points, tables, strict=False)
-        for rank, row in enumerate(table.to_dict("records")[: 1 if best_only else None])
-    ]
-    if best_only:  # the cheapest of those that miss is no choice at all
-        nobody = dict.fromkeys(("policy", "payment", "robustness"), ABSENT)
-        rows = [row | nobody if row["verdict"] == "missed" else row for row in rows]
+        if best_only and row["verdict"] == "missed":  # the cheapest of those that miss is no choice at all
+            figures = dict.fromkeys(figures, ABSENT)
+        setting = {key: "" if is_later else str(value) for key, value in points[row["point"]]["values"].items()}
+        verdict = "met*" if row["passed_over"] else row["verdict"]
+        rows.append(setting | figures | {"target": f"{row['target']:.12g}", "verdict": verdict})
     console.print()
     print_table(console, {key: [row[key] for row in rows] for key in rows[0]}, left=len(points[0]["values"]) + 1)
-    console.print(f"\nsummary.csv has every policy at all {len(points):,} points, with intervals and notes.")
+    console.print()
+    if (shown["passed_over"] != "").any():
+        console.print("* Not advised: it gives locations up, or does not aim at the guarantee.")
+    console.print(f"summary.csv has every policy at all {len(points):,} points, with intervals and notes.")
 
 
 def _method(results: Results) -> str:
@@ -142,13 +167,15 @@ def _method(results: Results) -> str:
         return "Payment and robustness are exact where they are shown. Nothing was simulated."
     kind = "exact" if exact.all() else f"exact (simulated for {simulated})" if exact.any() else "simulated"
     count = f"{counts[0]:,}" if len(counts) == 1 else f"{counts[0]:,} to {counts[-1]:,}"
-    engines = " and ".join(sorted({point["engine"] for point in points}))
+    engines = sorted({point["engine"] for point in points})
     sentence = (
-        f"Payment and robustness are {kind}. "
-        f"Coverage and the 95% interval come from {count} replications on the {engines} engine."
+        f"Payment and robustness are {kind}. Coverage and the 95% interval come from {count} replications on the "
+        f"{listed(engines)} engine{'s' * (len(engines) > 1)}."
     )
+    if "counts" in engines:
+        sentence += " The counts engine draws how many accept in each cell, instead of asking each person."
     replayed = [point["replayed_on_mesa"] for point in points if point["replayed_on_mesa"]]
     if not replayed:
-        return sentence + ("" if engines == "mesa" else " None was replayed with Mesa agents.")
+        return sentence + ("" if engines == ["mesa"] else " None was replayed with Mesa agents.")
     where = f" at {len(replayed):,} of the {len(points):,} points" if len(replayed) < len(points) else ""
     return f"{sentence} Mesa agents replayed the first {min(replayed)} of each policy{where}, and agree."

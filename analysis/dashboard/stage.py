@@ -2,13 +2,14 @@
 
 import threading
 from concurrent.futures import Future, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from analysis.running.sizing import engine_of, settled
 from policies.base import Policy
 from policies.catalogue import plan_policy
 from scenarios.limits import MOST_REPLICATIONS
@@ -47,6 +48,7 @@ class Week:
     policy: Policy
     seed: int
     replication: int  # from 0
+    engine: str  # whose draws the agents follow, so that the week is the run's
 
 
 class Stage:
@@ -54,7 +56,7 @@ class Stage:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self.point = scenario.point(0)
+        self.point = settled(scenario.point(0), scenario.sweep.size)
         if excess := _excess(self.point.market):
             raise InputError(f"{scenario.path}: {excess} Make it smaller with --set, or run it without watch.")
         self.policy_names = [entrant.name for entrant in self.point.lineup]
@@ -75,7 +77,8 @@ class Stage:
                 raise RunError("The dashboard has been stopped.")
         if isinstance(policy := plan.result(), str):
             raise RunError(policy)
-        return Week(market, policy, self.point.run.seed, replication - 1)
+        engine = engine_of(replace(self.point, market=market))
+        return Week(market, policy, self.point.run.seed, replication - 1, engine)
 
     def as_written(self, key: str) -> str:
         """A key of the crowd: its value, or the range of a list or table."""

@@ -74,7 +74,7 @@ class WatchedModel(MarketModel):
         try:
             week = seat.stage.week(self.controls)
             with naming_participant_errors(week.market):
-                super().__init__(week.market, week.policy, week.seed, week.replication)
+                super().__init__(week.market, week.policy, week.seed, week.replication, engine=week.engine)
             self.replication = week.replication
             self._levels = np.ones(self.bids.shape)
             self.frame = self._frame()

@@ -1,57 +1,162 @@
-"""Which policy to use, in the sentences that the terminal and the page share."""
-
-from __future__ import annotations
+"""Which policy to use and what that rests on, in the sentences that the terminal and the page share."""
 
 import math
-from typing import TYPE_CHECKING
+import shlex
+from collections.abc import Callable, Iterable
+from pathlib import PurePath
+from typing import Any
 
-from analysis.wording import money, percent
+import pandas as pd
 
-if TYPE_CHECKING:
-    import pandas as pd
+from analysis.estimates.ranking import MOST_ABANDONED
+from analysis.report.study import Study
+from analysis.wording import listed, money, percent
 
 
-def conclusion(table: pd.DataFrame) -> str:
-    """Plain sentences on a `ranked` table."""
-    best, sentences = table.iloc[0], []
+def conclusion(study: Study) -> str:
+    """The verdict on all policies at one point."""
+    best, table = study.featured, study.table
     unclear = table[table["verdict"] == "unclear"]
     if best["verdict"] == "met":
-        saving = f", {percent(best['saving'])} less than max-bid" if best["saving"] >= 0.0005 else ""
-        sentences.append(
-            f"The cheapest policy that meets the guarantee is {best['policy']}: it pays {money(best['expected'])} on "
-            f"average{saving}."
-        )
-        sentences += _above_floor(best)
+        sentences = [_advised(study), _above_floor(study)] if best["advisable"] else [no_advice(study)]
         unclear = unclear[unclear["expected"] < best["expected"]]
     else:
-        sentences.append(
-            "No policy meets the guarantee." if unclear.empty else "No policy is shown to meet the guarantee."
-        )
-    if not unclear.empty:
-        names = " or ".join(
-            f"{name}{_paying(paid)}" for name, paid in zip(unclear["policy"], unclear["expected"], strict=True)
-        )
-        too = " too, for less" if best["verdict"] == "met" else ""
-        sentences.append(f"More replications would tell whether {names} meets it{too}.")
+        sentences = ["No policy meets the guarantee." if unclear.empty else "No policy is shown to meet the guarantee."]
+    return " ".join(filter(None, [*sentences, passed_over(study), _doubt(study, unclear)]))
+
+
+def _advised(study: Study) -> str:
+    best = study.featured
+    saving = f", {percent(best['saving'])} less than max-bid" if best["saving"] >= 0.0005 else ""
+    pays = f"pays {study.money(best['expected'])} on average{saving}."
+    if _cheaper_met(study).empty:
+        return f"The cheapest policy that meets the guarantee is {best['policy']}: it {pays}"
+    return f"Use {best['policy']}: it meets the guarantee and {pays}"
+
+
+def no_advice(study: Study) -> str:
+    """Where only policies that do not aim at the guarantee can be named."""
+    best, ran = study.featured, set(study.table["policy"])
+    has_exact = study.table["exact_payment"].notna().any()
+    fitting = "steady" if study.is_soft else "optimal" if has_exact else "tuned"
+    remedy = f"{fitting} found no better plan" if fitting in ran else f"add the policy {fitting}"
+    return (
+        f"{best['policy']} meets the guarantee for {study.money(best['expected'])} on average, but does not aim at "
+        f"it, and may pay far more than it takes. So there is no advice: {remedy}."
+    )
+
+
+def _above_floor(study: Study) -> str:
+    floor, payment = study.featured["payment_floor"], study.featured["expected"]
+    if not floor > 0:
+        return ""
+    if payment < floor:
+        cause = "by sampling error, or as a hard floor binds fixed bids only"
+        return f"That is below the floor of {study.money(floor)}: {cause}."
+    return f"That is {payment / floor - 1:.2%} above the proven floor of {study.money(floor)}."
+
+
+def _cheaper_met(study: Study) -> pd.DataFrame:
+    table = study.table
+    return table[(table["verdict"] == "met") & (table["expected"] < study.featured["expected"])]
+
+
+def passed_over(study: Study) -> str:
+    """What each cheaper policy that meets the guarantee would save, and why it is not advised."""
+    best, sentences = study.featured, []
+    if best["verdict"] != "met":
+        return ""
+    cheaper = _cheaper_met(study)
+    for row in cheaper.to_dict("records"):
+        saved = best["expected"] - row["expected"]
+        reason = _abandoning(study, row) if row["passed_over"] == "abandons" else "it does not aim at the guarantee"
+        saving = f"{study.money(saved)} ({percent(saved / best['expected'])})"
+        sentences.append(f"{row['policy']} would save {saving}, but {reason}.")
+    if best["abandons"] > MOST_ABANDONED:
+        remedy = "" if study.row_of("steady") is not None or not study.is_soft else " steady never gives a location up."
+        sentences.append(f"Beware of {best['policy']}: {_abandoning(study, best)}.{remedy}")
+    elif (cheaper["passed_over"] == "abandons").any() and pd.notna(best["abandons"]):
+        sentences.append(f"{best['policy']} does so in {_how_often(study, best)}.")
     return " ".join(sentences)
 
 
-def own_notes(table: pd.DataFrame, market_note: str) -> list[tuple[str, str]]:
+def _abandoning(study: Study, row: Any) -> str:
+    return f"in {_how_often(study, row)} it leaves some location below half of its quota"
+
+
+def _how_often(study: Study, row: Any) -> str:
+    share = row["abandons"]
+    if pd.isna(row["exact_abandoned"]) and share < 0.001:
+        return f"{round(share * study.replications) or 'none'} of the {study.replications:,} simulated campaigns"
+    if share < 0.001:
+        return f"fewer than 1 in {1000 if share >= 0.0001 else 10_000:,} campaigns"
+    return f"{percent(share)} of campaigns"
+
+
+def _doubt(study: Study, unclear: pd.DataFrame) -> str:
+    names = [
+        name + ("" if math.isnan(paid) else f" (paying {study.money(paid)})")
+        for name, paid in zip(unclear["policy"], unclear["expected"], strict=True)
+    ]
+    too = " too, for less" if study.featured["verdict"] == "met" else ""
+    return f"More replications would tell whether {listed(names, 'or')} meets it{too}." if names else ""
+
+
+def rests_on(study: Study) -> str:
+    if study.point.get("uncertain"):
+        return "These figures allow for the uncertainty that the scenario states, and for no error beyond it."
+    return "These figures take the scenario's crowd, and how it responds to a bid, for certain."
+
+
+def if_thinner(study: Study, chance: Callable[[float], str]) -> str:
+    """`chance` writes a robustness."""
+    rows = study.thinner
+    if rows.empty:
+        return ""
+
+    def each(show: Callable[[float], str], values: Iterable[float]) -> str:
+        return listed([show(value) for value in values], "or")
+
+    return (
+        f"If the crowd is {each('{:.0%}'.format, rows['thinner'])} thinner than assumed, {study.featured['policy']} "
+        f"delivers {each(chance, rows['sure'])} where {chance(study.target)} is promised, and pays "
+        f"{each(money, rows['expected'])} {study.currency}".rstrip()
+        + "."
+    )
+
+
+def sweep_conclusion(study: Study) -> str:
+    best = study.best_by_point
+    advised, of_all = best[best["advisable"]], f"of the {len(best):,} points"
+    sentences = []
+    if wins := [f"{name} at {count:,}" for name, count in advised["policy"].value_counts().items()]:
+        sentences.append(f"The policy to use is {listed(wins)} {of_all}.")
+    if count := int((advised["abandons"] > MOST_ABANDONED).sum()):
+        sentences.append(
+            f"Beware: at {count:,} of them it gives up a location in over {MOST_ABANDONED:.0%} of campaigns."
+        )
+    findings = {
+        "met": "Only policies that do not aim at it meet",
+        "unclear": "No policy is shown to meet",
+        "missed": "No policy meets",
+    }
+    for verdict, finding in findings.items():
+        if count := int((best.loc[~best["advisable"], "verdict"] == verdict).sum()):
+            sentences.append(f"{finding} the guarantee at {count:,} {of_all}.")
+    return " ".join(sentences)
+
+
+def next_command(study: Study, folder: PurePath) -> str:
+    """What gives the featured policy's first bids, from the scenario that is stored in `folder`, if that is whole."""
+    if study.results.manifest.get("unstored"):
+        return ""
+    point = ["--point", str(study.index + 1)] if study.values else []
+    scenario = (folder / "scenario" / "scenario.toml").as_posix()
+    return shlex.join(["crowdbid", "next", scenario, "--policy", study.featured["policy"], *point])
+
+
+def own_notes(study: Study) -> list[tuple[str, str]]:
     """Each note once, after the policies that it is about, and without the part that all of them share."""
-    texts = table["note"].str.removeprefix(market_note).str.strip()
-    return [(", ".join(policies), str(note)) for note, policies in table["policy"].groupby(texts, sort=False) if note]
-
-
-def _paying(payment: float) -> str:
-    return "" if math.isnan(payment) else f" (paying {money(payment)})"
-
-
-def _above_floor(best: pd.Series[float]) -> list[str]:
-    floor, payment = best["payment_floor"], best["expected"]
-    if not floor > 0:
-        return []
-    if payment < floor:
-        return [
-            f"That is below the floor of {money(floor)}: by sampling error, or as a hard floor binds fixed bids only."
-        ]
-    return [f"That is {payment / floor - 1:.2%} above the proven floor of {money(floor)}."]
+    texts = study.table["note"].str.removeprefix(study.point["market_note"]).str.strip()
+    groups = study.table["policy"].groupby(texts, sort=False)
+    return [(", ".join(policies), str(note)) for note, policies in groups if note]

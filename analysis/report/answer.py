@@ -1,120 +1,118 @@
-"""The top of the page: which policy to use, what it costs, how sure that is, and what it saves."""
+"""The first page, for whoever pays: what to do, what it costs, how sure that is, and what it saves."""
 
 import math
 from dataclasses import dataclass
 
 import pandas as pd
 
-from analysis.report.advice import conclusion
+from analysis.report.advice import conclusion, no_advice, passed_over
 from analysis.report.parts import Fact
 from analysis.report.study import FEWEST_FOR_P95, Study
-from analysis.wording import ABSENT, money, percent, robustness_interval
+from analysis.wording import payment_interval, percent, point_label
 
 
 @dataclass(frozen=True)
 class Answer:
-    verdict: str
+    tone: str  # a verdict
     headline: str
-    sentences: str
+    caveat: str
     facts: list[Fact]
-    savings: list[Fact]
 
 
 def answer(study: Study) -> Answer:
-    best, sentences = study.featured, conclusion(study.table)
+    best = study.featured
     policy, verdict = best["policy"], best["verdict"]
-    facts = [_mean_cost(study), _bad_cost(study), _sureness(study)]
-    if verdict == "met":
-        paper = study.point["guarantee"]
-        savings = [_saving(study, "max-bid", "max-bid"), _saving(study, paper, f"the paper's policy, {paper}")]
+    facts = [] if math.isnan(best["sure"]) else [_mean_cost(study), *_bad_cost(study), _sureness(study)]
+    if best["advisable"]:
         cheaper = study.table[study.table["expected"] < best["expected"]]
         proviso = ", until a cheaper policy is confirmed" if (cheaper["verdict"] == "unclear").any() else ""
-        return Answer(verdict, f"Use {policy}{proviso}", sentences, facts, savings)
-    if math.isnan(best["sure"]):
-        headline = "No policy meets the guarantee" if verdict == "missed" else "Nothing is known without replications"
-        return Answer(verdict, headline, sentences, [], [])
-    headline = "No policy meets the guarantee" if verdict == "missed" else "It is not yet clear which policy to use"
+        facts += saving(study, "max-bid", "Saving", "Always offering the highest price")
+        return Answer(verdict, f"Use {policy}{proviso}", passed_over(study), facts)
+    if verdict == "met":
+        return Answer("unclear", "There is no advice yet", f"{no_advice(study)} {passed_over(study)}", facts)
+    if verdict == "missed":
+        headline = "No policy meets the guarantee"
+    else:
+        headline = "It is not yet clear which policy to use" if facts else "Nothing is known without replications"
     closest = f" The figures below are those of {policy}, which comes closest; they are no recommendation."
-    return Answer(verdict, headline, (sentences + closest).removeprefix(f"{headline}. "), facts, [])
+    return Answer(verdict, headline, (conclusion(study) + closest * bool(facts)).removeprefix(f"{headline}. "), facts)
 
 
-def sweep_answer(study: Study) -> str:
-    best = study.standings.drop_duplicates("point")
-    wins = best.loc[best["verdict"] == "met", "policy"].value_counts()
-    sentences = []
-    if len(wins):
-        shares = [f"{name} at {count:,}" for name, count in wins.items()]
-        listed = " and ".join(filter(None, [", ".join(shares[:-1]), shares[-1]]))
-        sentences.append(f"The cheapest policy that meets the guarantee is {listed} of the {len(best):,} points.")
-    for verdict, finding in (("unclear", "No policy is shown to meet"), ("missed", "No policy meets")):
-        if count := int((best["verdict"] == verdict).sum()):
-            sentences.append(f"{finding} the guarantee at {count:,} of the {len(best):,} points.")
-    return " ".join(sentences)
-
-
-def payment_interval(low: float, high: float) -> str:
-    return ABSENT if math.isnan(low) else f"{money(low)} to {money(high)}"
+def sweep_answer(study: Study) -> Answer:
+    best = study.best_by_point
+    advised, count = best[best["advisable"]].sort_values("expected", kind="stable"), len(best)
+    if advised.empty:
+        tone = "missed" if (best["verdict"] == "missed").all() else "unclear"
+        finding = "No policy meets the guarantee" if tone == "missed" else "There is no advice"
+        return Answer(tone, f"{finding} at any of the {count:,} points", "", [])
+    wins = advised["policy"].value_counts()
+    where = f"all {count:,}" if wins.iloc[0] == count else f"{wins.iloc[0]:,} of the {count:,}"
+    facts = [Fact("Guarantee met at", f"{(best['verdict'] == 'met').sum():,} of {count:,}", "points of the sweep.")]
+    ends = {"Lowest cost": advised.iloc[0], "Highest cost": advised.iloc[-1]}
+    for label, row in (ends if len(advised) > 1 else {"Cost": advised.iloc[0]}).items():
+        point = study.results.points[row["point"]]
+        detail = f"On average, with {row['policy']}, where {point_label(point['values'])}."
+        facts.append(Fact(label, study.money(row["expected"], point), detail))
+    return Answer("met" if len(advised) == count else "unclear", f"Use {wins.index[0]} at {where} points", "", facts)
 
 
 def _mean_cost(study: Study) -> Fact:
-    best = study.featured
+    best, fee = study.featured, study.point.get("terms", {}).get("fee")
+    detail = "For the whole campaign" + (f", with the fee of {100 * fee:g}%. " if fee else ". ")
     if pd.notna(best["exact_payment"]):
-        detail = "Exact, for the whole campaign."
+        detail += "Exact for the scenario."
     elif pd.notna(best["payment_low"]):
-        detail = f"Simulated; 95% interval {payment_interval(best['payment_low'], best['payment_high'])}."
+        detail += f"Simulated; 95% interval {payment_interval(best['payment_low'], best['payment_high'])}."
     else:
-        detail = "From a single simulated campaign."
-    return Fact("Cost on average", money(best["expected"]), detail)
+        detail += "From a single simulated campaign."
+    return Fact("Cost on average", study.money(best["expected"]), detail)
 
 
-def _bad_cost(study: Study) -> Fact:
-    label = "Cost in a bad campaign"
+def _bad_cost(study: Study) -> list[Fact]:
     if study.replications < FEWEST_FOR_P95:
-        return Fact(label, ABSENT, f"It takes at least {FEWEST_FOR_P95} replications to tell.")
-    detail = f"The 95th percentile: 95% of the {study.replications:,} simulated campaigns cost this or less."
-    return Fact(label, money(study.featured["payment_p95"]), detail)
+        return []
+    dates = [date for date in study.calendar.dates if date] if study.calendar else []
+    period = "week" if dates and 4 <= (max(dates) - min(dates)).days <= 6 else "campaign"
+    detail = f"Only 1 {period} in 20 costs more, going by {study.replications:,} simulated ones."
+    return [Fact(f"Cost in a bad {period}", study.money(study.featured["payment_p95"]), detail)]
 
 
 def _sureness(study: Study) -> Fact:
-    best = study.featured
-    event = "the weakest location reaches its quota" if study.is_soft else "every cell succeeds"
-    detail = f"The chance that {event}; the target is {study.target:.12g}. "
+    best, count = study.featured, study.point["locations"]
+    if not study.is_soft:
+        event = "every slot succeeds at every location"
+    elif count == 1:
+        event = "the quota is reached"
+    else:
+        event = "the weakest location reaches its quota" if study.is_by_location else "all locations reach their quotas"
+    detail = f"The chance that {event}; the target is {100 * study.target:.12g}%. "
     if pd.isna(best["exact_robustness"]):
-        interval = robustness_interval(best["robustness_low"], best["robustness_high"], study.target)
-        detail += f"Simulated; 95% interval {interval}."
-    elif study.is_soft and len(study.locations) > 1:
+        low, high = study.percentage(best["robustness_low"]), study.percentage(best["robustness_high"], up=True)
+        detail += f"Simulated; 95% interval {low} to {high}."
+    elif study.is_by_location and count > 1:
         # Exact figures exist only where locations are independent.
-        together = study.robustness(float(study.locations["exact_robustness"].to_numpy().prod()))
-        detail += f"Exact. For all {len(study.locations):,} locations at once it is {together}."
-    else:
-        detail += "Exact."
-    return Fact("How sure", study.robustness(best["sure"]), detail)
+        together = study.percentage(float(study.locations["exact_robustness"].to_numpy().prod()))
+        detail += f"For all {count:,} locations at once it is {together}."
+    return Fact("How sure", study.percentage(best["sure"]), detail.strip())
 
 
-def _saving(study: Study, policy: str, described: str) -> Fact:
-    label, best, other = f"Against {described}", study.featured, study.row_of(policy)
-    if other is None:
-        return Fact(label, ABSENT, f"{policy} was not run.")
-    if policy == best["policy"]:
-        return Fact(label, "the same", f"No policy that was run is shown to meet the guarantee for less than {policy}.")
-    saved = other["expected"] - best["expected"]
-    direction = "less" if saved > 0 else "more"
+def saving(study: Study, policy: str, label: str, subject: str) -> list[Fact]:
+    """A card on the featured policy against another, if there is anything to say."""
+    best, other = study.featured, study.row_of(policy)
+    saved = math.nan if other is None else other["expected"] - best["expected"]
+    if other is None or math.isnan(saved) or saved == 0:
+        return []
     share = abs(saved) / other["expected"] if other["expected"] > 0 else math.inf
-    if math.isnan(saved) or saved == 0:
-        value = "the same" if saved == 0 else ABSENT
-    elif share < 0.0005:
-        value = f"under 0.1% {direction}"
-    else:
-        value = f"{percent(share) if share < 10 else money(abs(saved))} {direction}"
-    detail = f"{policy} pays {money(other['expected'])}"
+    size = "under 0.1%" if share < 0.0005 else percent(share) if share < 10 else study.money(abs(saved))
+    detail = f"{subject} costs {study.money(other['expected'])}"
     if other["verdict"] == "met":
         detail += " and meets the guarantee."
     else:
         finding = "misses" if other["verdict"] == "missed" else "is not shown to meet"
-        detail += f", but {finding} the guarantee: its robustness is {study.robustness(other['sure'])}."
+        detail += f", but {finding} the guarantee: it delivers {study.percentage(other['sure'])}."
     if pd.isna(best["exact_payment"]) or pd.isna(other["exact_payment"]):
         detail += _paired_saving(study, policy)
-    return Fact(label, value, detail)
+    return [Fact(label, f"{size} {'less' if saved > 0 else 'more'}", detail)]
 
 
 def _paired_saving(study: Study, policy: str) -> str:

@@ -120,7 +120,7 @@ def panels(
 ) -> tuple[Figure, list[Axes]]:
     """`count` panels of `height` inches under a title. `gaps` lie between columns and between rows."""
     rows, whole = -(-count // columns), width()
-    titles, subtitles = wrapped(title, (whole - 0.24) * 0.66), wrapped(subtitle, whole - 0.4)
+    titles, subtitles = wrapped(title, (whole - 0.2) * 0.68), wrapped(subtitle, whole - 0.4)
     top += 0.3 + 0.2 * len(titles) + 0.18 * len(subtitles)
     total = top + rows * height + (rows - 1) * gaps[1] + bottom
     across = (whole - left - right - (columns - 1) * gaps[0]) / columns

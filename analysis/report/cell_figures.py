@@ -9,6 +9,7 @@ from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
+from analysis.estimates.ranking import MOST_ABANDONED
 from analysis.report.canvas import (
     Drawing,
     evenly,
@@ -21,8 +22,9 @@ from analysis.report.canvas import (
     panels,
     width,
 )
-from analysis.report.digests import CellMap, Cells, Sheet, by_spare, slot_step
+from analysis.report.digests import CellMap, Cells, Sheet, StateGrid, slot_step
 from analysis.report.study import Study
+from analysis.report.time_axis import mark_slots
 from simulator.arrays import Floats
 
 _MOST_POLICIES = 8
@@ -50,7 +52,7 @@ def bid_maps(study: Study, cells: Cells, sheets: Mapping[str, Sheet]) -> Drawing
             va="center",
             weight="bold",
         )
-    _colour_bar(figure, axes, image, "Mean bid" if cells.bids else "Bid")
+    _colour_bar(figure, axes, image, study.in_currency("Mean bid" if cells.bids else "Bid"))
     caption = "The mean bid in each cell" if cells.bids else "The bid in each cell, for policies with a fixed schedule"
     caption += ", on one colour scale that stretches the low bids."
     if maps[shown[0]].is_pooled:
@@ -75,59 +77,47 @@ def failure_map(study: Study, cells: Cells) -> Drawing | None:
     return Drawing("cell-failures", figure, caption)
 
 
-def quota_sheets(study: Study, sheets: Mapping[str, Sheet]) -> list[Drawing]:
-    """One figure for each policy whose bids depend on the successes still needed."""
-    names = [name for name, sheet in sheets.items() if sheet.schedule is None and not sheet.excerpt.empty]
-    return [
-        _quota_sheet(study, name, sheets[name], "price-sheet" + (f"-{number}" if number > 1 else ""))
-        for number, name in enumerate(names, 1)
-    ]
-
-
-def _quota_sheet(study: Study, policy: str, sheet: Sheet, file_name: str) -> Drawing:
-    slots, step = study.point["slots"], slot_step(study.point["slots"])
-    locations = [states for _, states in sheet.excerpt.groupby("place")]
-    columns = _columns(len(locations))
+def quota_sheet(study: Study, sheet: Sheet | None) -> Drawing | None:
+    """The featured policy's sheet, if its bids depend on the successes still needed."""
+    if sheet is None or sheet.schedule or sheet.excerpt.empty:
+        return None
+    slots, step, policy = study.point["slots"], slot_step(study.point["slots"]), study.featured["policy"]
+    grids = [StateGrid(rows, slots) for _, rows in sheet.excerpt.groupby("place")]
     figure, axes = panels(
         f"The price sheet of {policy}",
         study.label,
         1.35,
-        count=len(locations),
-        columns=columns,
-        left=0.75,
+        count=len(grids),
+        columns=_columns(len(grids)),
+        left=0.8,
         top=0.2,
-        gaps=(0.75, 0.8),
-        **_room_for_bar(),
+        gaps=(0.8, 0.95 if study.calendar else 0.8),
+        **_room_for_bar(study),
     )
-    norm = _bid_norm(float(sheet.excerpt["bid"].max()))
-    for panel, location in zip(axes, locations, strict=True):
-        states, use_spare = by_spare(location, slots)
-        lowest, highest = (0 if use_spare else 1), int(states["level"].max())
-        grid = np.full((highest - lowest + 1, (slots - 1) // step + 1), np.nan)
-        grid[states["level"] - lowest, (states["slot"] - 1) // step] = states["bid"]
-        extent = (0.5, grid.shape[1] * step + 0.5, lowest - 0.5, highest + 0.5)
+    norm = _bid_norm(max(float(np.nanmax(grid.bids)) for grid in grids))
+    for panel, grid in zip(axes, grids, strict=True):
+        extent = (0.5, grid.slots.size * step + 0.5, grid.levels[0] - 0.5, grid.levels[-1] + 0.5)
         image = panel.imshow(
-            grid, _BID_COLOURS, norm, aspect="auto", interpolation="nearest", origin="lower", extent=extent
+            grid.bids, _BID_COLOURS, norm, aspect="auto", interpolation="none", origin="lower", extent=extent
         )
-        panel.set(xlabel="Slot", ylabel="Slots to spare" if use_spare else "Successes needed", xlim=(0.5, slots + 0.5))
-        panel.set_title(fitted(f"Location: {states['location'].iloc[0]}", 2.2), weight="bold")
+        panel.set(ylabel="Slots to spare" if grid.by_spare else "Successes needed", xlim=(0.5, slots + 0.5))
+        panel.set_title(fitted(f"Location: {grid.location}", 2.2), weight="bold")
         panel.grid(False)
-        panel.tick_params(bottom=True, left=True, length=2)
-        number_ticks(panel.xaxis, 4, whole=True)
+        panel.tick_params(bottom=True, left=True, length=2, pad=3)
+        mark_slots(panel, study.calendar)
         number_ticks(panel.yaxis, 4, whole=True)
-    _colour_bar(figure, axes, image, "Bid")
+    _colour_bar(figure, axes, image, study.in_currency("Bid"))
     caption = (
         "The bid in each slot, by how the location is doing. Slots to spare are the slots left, this one included, "
-        "less the successes still needed. White states cannot occur, or have met the quota. "
-        "Where a location is far behind, a bid of 0 gives its quota up; the robustness allows for that."
+        "less the successes still needed. White states cannot occur, or have met the quota."
     )
-    if len(locations) < study.point["locations"]:
-        caption += f" These are {len(locations)} of the {study.point['locations']:,} locations."
+    if study.featured["abandons"] > MOST_ABANDONED or study.results.format == 1:
+        caption += " Where a location is far behind, a bid of 0 gives its quota up; the robustness allows for that."
+    if len(grids) < study.point["locations"]:
+        caption += f" These are {len(grids)} of the {study.point['locations']:,} locations."
     if step > 1:
         caption += f" One slot in {step} is drawn."
-    if policy not in study.table.loc[study.table["verdict"] == "met", "policy"].tolist():
-        caption += f" Note that {policy} is not shown to meet the guarantee."
-    return Drawing(file_name, figure, caption)
+    return Drawing("price-sheet", figure, caption)
 
 
 def _bid_norm(highest: float) -> Normalize:
@@ -149,24 +139,23 @@ def _map_panels(study: Study, title: str, height: float, count: int, columns: in
         left=label_margin(names),
         top=0.15,
         gaps=(0.3, 0.36),
-        **_room_for_bar(),
+        **_room_for_bar(study),
     )
     for number, panel in enumerate(axes):
         panel.grid(False)
-        panel.tick_params(bottom=True, left=True, length=2)
-        panel.set(xticks=[], yticks=[])
+        panel.tick_params(bottom=True, left=True, length=2, pad=3)
+        panel.set(xticks=[], yticks=[], xlim=(0.5, study.point["slots"] + 0.5))
         if number % columns == 0:
             panel.set_yticks(places, names, size=8)
             panel.set_ylabel("Location")
         if number >= count - columns:
-            number_ticks(panel.xaxis, 4 if is_narrow() else 8 // columns, whole=True)
-            panel.set_xlabel("Slot")
+            mark_slots(panel, study.calendar)
     return figure, axes
 
 
 def _paint_cells(axes: Axes, study: Study, values: Floats, norm: Normalize, colours: str) -> AxesImage:
     extent = (0.5, study.point["slots"] + 0.5, study.point["locations"] - 0.5, -0.5)
-    image = axes.imshow(values, colours, norm, aspect="auto", interpolation="nearest", extent=extent)
+    image = axes.imshow(values, colours, norm, aspect="auto", interpolation="none", extent=extent)
     axes.set_autoscale_on(False)
     return image
 
@@ -175,8 +164,9 @@ def _columns(count: int) -> int:
     return 1 if is_narrow() else min(2, count)
 
 
-def _room_for_bar() -> dict[str, Any]:
-    return {"right": 0.3, "bottom": 1.3} if is_narrow() else {"right": 1.4, "bottom": 0.65}
+def _room_for_bar(study: Study) -> dict[str, Any]:
+    below = 0.7 if study.calendar else 0.55
+    return {"right": 0.3, "bottom": below + 0.72} if is_narrow() else {"right": 1.4, "bottom": below}
 
 
 def _colour_bar(figure: Figure, axes: list[Axes], image: AxesImage, label: str) -> None:

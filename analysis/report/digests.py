@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.report.study import Study
-from simulator.arrays import Floats
+from simulator.arrays import Floats, Ints
 from simulator.errors import InputError
 
 MOST_COLUMNS = 300
@@ -17,6 +17,7 @@ _WEAKEST_CELLS = 10
 _LISTED_SLOTS = 24
 _LISTED_LOCATIONS = 8
 _QUOTA_LOCATIONS = 4
+_MOST_LEVELS = 400
 
 
 class CellMap:
@@ -76,7 +77,7 @@ def digest_cells(study: Study) -> Cells:
 
 
 def digest_sheets(study: Study) -> dict[str, Sheet]:
-    """The policies that have a price sheet: the featured one first, then by rank."""
+    """The policies that have a price sheet. Only the featured one has an excerpt."""
     sheets: dict[str, Sheet] = {}
     slots = study.point["slots"]
     for policy, rows in _pieces(study, "bids"):
@@ -88,10 +89,12 @@ def digest_sheets(study: Study) -> dict[str, Sheet]:
             sheet.schedule.add(rows, "bid")
             kept = (rows["slot"] <= _LISTED_SLOTS) & (rows["place"] < _LISTED_LOCATIONS)
         else:
-            is_open = rows["needed"].between(1, slots - rows["slot"] + 1)
-            kept = is_open & (rows["place"] < _QUOTA_LOCATIONS) & ((rows["slot"] - 1) % slot_step(slots) == 0)
-        sheet.excerpt = pd.concat([sheet.excerpt, rows[kept]], ignore_index=True)
-    return {name: sheets[name] for name in (study.featured["policy"], *study.table["policy"]) if name in sheets}
+            kept = (
+                (rows["needed"] > 0) & (rows["place"] < _QUOTA_LOCATIONS) & ((rows["slot"] - 1) % slot_step(slots) == 0)
+            )
+        if policy == study.featured["policy"]:
+            sheet.excerpt = pd.concat([sheet.excerpt, rows[kept]], ignore_index=True)
+    return sheets
 
 
 def slot_step(slots: int) -> int:
@@ -99,14 +102,30 @@ def slot_step(slots: int) -> int:
     return math.ceil(slots / MOST_COLUMNS)
 
 
-def by_spare(states: pd.DataFrame, slots: int) -> tuple[pd.DataFrame, bool]:
-    """One location's open states with a column `level`, and whether that counts slots to spare or successes needed.
+class StateGrid:
+    """One location's bids where its quota is open, as [levels, slots]; NaN in states that cannot occur.
 
-    The states fill a band, which is narrow and steep on one of those two axes and level on the other.
+    The states fill a band, which is narrow and steep by the successes needed and level by the slots to spare, or the
+    other way round. A level counts whichever gives the level band.
     """
-    spare = slots - states["slot"] + 1 - states["needed"]
-    use_spare = bool(spare.max() < states["needed"].max())
-    return states.assign(level=(spare if use_spare else states["needed"]).astype(int)), use_spare
+
+    def __init__(self, rows: pd.DataFrame, slots: int) -> None:
+        self.location: str = rows["location"].iloc[0]
+        quota = int(rows["needed"].iloc[0])  # the first slot has one state
+        self.by_spare = slots - quota < quota
+        levels = np.arange(slots - quota + 1) if self.by_spare else np.arange(1, quota + 1)
+        self.levels: Ints = levels[:: math.ceil(levels.size / _MOST_LEVELS)]
+        listed_slots, starts = np.unique(rows["slot"].to_numpy(), return_index=True)
+        self.slots: Ints = listed_slots
+        left, level = slots - self.slots + 1, self.levels[:, np.newaxis]
+        self.needed: Ints = left - level if self.by_spare else level + 0 * left
+        self.bids = np.empty(self.needed.shape)
+        for column, states in enumerate(np.split(rows[["needed", "bid"]].to_numpy(), starts[1:])):
+            # A state takes the bid of the nearest one that is listed, or of two the higher.
+            halfway = (states[1:, 0] + states[:-1, 0]) / 2
+            self.bids[:, column] = states[np.searchsorted(halfway, self.needed[:, column], side="right"), 1]
+        is_open = (self.needed >= np.maximum(1, quota - self.slots + 1)) & (self.needed <= np.minimum(quota, left))
+        self.bids[~is_open] = np.nan
 
 
 def _blank_map(study: Study) -> CellMap:

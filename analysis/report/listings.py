@@ -6,12 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from analysis.report.answer import payment_interval
 from analysis.report.canvas import evenly
-from analysis.report.digests import Cells, Sheet, by_spare
+from analysis.report.digests import Cells, Sheet, StateGrid
 from analysis.report.parts import Entry, Listing, listing
 from analysis.report.study import FEWEST_FOR_P95, Study, robustness_text
-from analysis.wording import ABSENT, money, percent, robustness_interval
+from analysis.wording import ABSENT, money, payment_interval, percent, robustness_interval
 
 _WEAKEST_LOCATIONS = 12
 _MOST_POINTS = 60
@@ -23,7 +22,7 @@ def _measures(study: Study, rows: Sequence[Mapping[Any, Any]]) -> dict[str, list
 
     has_p95 = study.replications >= FEWEST_FOR_P95
     return {
-        "Mean payment": [
+        study.in_currency("Mean payment"): [
             Entry(
                 _starred(money(row["expected"]), row["exact_payment"]),
                 small(payment_interval(row["payment_low"], row["payment_high"])),
@@ -49,7 +48,7 @@ def _starred(text: str, exact: float) -> str:
 
 def _provenance(rows: pd.DataFrame) -> str:
     if rows["exact_payment"].notna().all():
-        return "Payment and robustness are exact."
+        return "Payment and robustness are exact for the scenario."
     if rows["exact_payment"].notna().any():
         return "* Simulated. Payment and robustness without a star are exact."
     return "* Simulated." if rows["expected"].notna().any() else ""
@@ -58,6 +57,8 @@ def _provenance(rows: pd.DataFrame) -> str:
 def comparison(study: Study) -> Listing:
     rows = study.table.to_dict("records")
     columns = {"Policy": [Entry(row["policy"], kind="policy") for row in rows], **_measures(study, rows)}
+    if study.shows_abandoned:
+        columns["Abandoned"] = [Entry(percent(row["abandons"])) for row in rows]
     columns["Verdict"] = [Entry(row["verdict"], kind=row["verdict"]) for row in rows]
     caption = _provenance(study.table)
     if study.replications:
@@ -69,7 +70,10 @@ def comparison(study: Study) -> Listing:
         caption += " A bad campaign is the 95th percentile of the payment."
     if study.table["saving"].notna().any():
         caption += " The saving is against max-bid."
-    return listing(columns, f"{caption} Robustness is rounded down; its target is {study.target:.12g}.")
+    if study.shows_abandoned:
+        caption += " Abandoned is the share of campaigns in which some location ends below half of its quota."
+    caption += f" Robustness is the chance of keeping the guarantee, rounded down; its target is {study.target:.12g}."
+    return listing(columns, caption.strip())
 
 
 def weakest_locations(study: Study) -> Listing | None:
@@ -88,13 +92,17 @@ def weakest_cells(study: Study, cells: Cells) -> Listing | None:
     rows = cells.weakest.to_dict("records")
     columns = {
         "Location": [Entry(row["location"], kind="name") for row in rows],
-        "Slot": [Entry(f"{row['slot']:,}") for row in rows],
-        "Mean bid": [Entry(money(row["bid"])) for row in rows],
+        "Slot": [_slot(study, row["slot"]) for row in rows],
+        study.in_currency("Mean bid"): [Entry(money(row["bid"])) for row in rows],
         "Succeeded in": [
             Entry(f"{round(row['success'] * study.replications):,} of {study.replications:,}") for row in rows
         ],
     }
     return listing(columns, "The cells that succeeded in the fewest simulated campaigns. cells.csv has them all.")
+
+
+def _slot(study: Study, slot: int) -> Entry:
+    return Entry(f"{slot:,}", study.calendar.label(slot - 1) if study.calendar else "", "label")
 
 
 def price_sheet(study: Study, sheet: Sheet) -> Listing | None:
@@ -105,32 +113,42 @@ def price_sheet(study: Study, sheet: Sheet) -> Listing | None:
 
 def _schedule(study: Study, sheet: Sheet) -> Listing:
     bids = sheet.excerpt.pivot(index="slot", columns="place", values="bid")
-    headers = [Entry("Slot"), *(Entry(name, kind="wide") for name in study.locations["location"].iloc[bids.columns])]
-    rows = [[Entry(str(slot)), *(Entry(_bid(bid)) for bid in row)] for slot, *row in bids.itertuples()]
+    headers = [
+        Entry("Slot", kind="name"),
+        *(Entry(name, kind="wide") for name in study.locations["location"].iloc[bids.columns]),
+    ]
+    rows = [[_slot(study, slot), *(Entry(_bid(bid)) for bid in row)] for slot, *row in bids.itertuples()]
     shown = "The whole sheet."
     if bids.size < sheet.rows:
         shown = (
             f"The first {len(bids)} of {study.point['slots']:,} slots, at {len(bids.columns)} of "
             f"{study.point['locations']:,} locations."
         )
-    return Listing(headers, list(rows), f"{shown} Bids are rounded here: post those in bids.csv, which has them all.")
+    return Listing(
+        headers,
+        list(rows),
+        f"{shown} {study.in_currency('Bids')} are rounded here: post those in bids.csv, which has them all.",
+    )
 
 
 def _quota_sheet(study: Study, sheet: Sheet) -> Listing:
-    first = sheet.excerpt[sheet.excerpt["place"] == sheet.excerpt["place"].min()]
-    states, use_spare = by_spare(first, study.point["slots"])
-    slots, levels = sorted(states["slot"].unique()), sorted(states["level"].unique())
-    slots, levels = [slots[at] for at in evenly(len(slots), 10)], [levels[at] for at in evenly(len(levels), 8)]
-    entries = {
-        (row["slot"], row["level"]): Entry(_bid(row["bid"]), f"{row['needed']:,.0f} needed" if use_spare else "")
-        for row in states[states["slot"].isin(slots) & states["level"].isin(levels)].to_dict("records")
-    }
-    headers = [Entry("Slot"), *(Entry(f"{level:,} {'to spare' if use_spare else 'needed'}") for level in levels)]
-    rows = [[Entry(f"{slot:,}"), *(entries.get((slot, level), Entry("")) for level in levels)] for slot in slots]
+    grid = StateGrid(sheet.excerpt[sheet.excerpt["place"] == 0], study.point["slots"])
+    columns, levels = evenly(grid.slots.size, 10), evenly(grid.levels.size, 8)
+
+    def entry(level: int, column: int) -> Entry:
+        bid, needed = grid.bids[level, column], grid.needed[level, column]
+        return Entry("") if math.isnan(bid) else Entry(_bid(bid), f"{needed:,} needed" if grid.by_spare else "")
+
+    unit = "to spare" if grid.by_spare else "needed"
+    headers = [Entry("Slot", kind="name"), *(Entry(f"{grid.levels[level]:,} {unit}") for level in levels)]
+    rows = [[_slot(study, grid.slots[column]), *(entry(level, column) for level in levels)] for column in columns]
+    unlisted = (
+        "bids 0" if study.results.format == 1 else "takes the bid of the nearest one in its slot; a met quota bids 0"
+    )
     caption = (
-        f"Rounded bids at {first['location'].iloc[0]}, in {len(slots)} of {study.point['slots']:,} slots. Post "
-        f"those in bids.csv, which has {sheet.rows:,} rows for this policy, by slot, location and successes needed. "
-        "In a state that bids.csv does not list, the bid is 0."
+        f"{study.in_currency('Rounded bids')} at {grid.location}, in {len(rows)} of {study.point['slots']:,} slots. "
+        f"bids.csv has {sheet.rows:,} rows for this policy, by slot, location and successes needed. A state that it "
+        f"does not list {unlisted}."
     )
     return Listing(headers, list(rows), caption)
 
@@ -147,24 +165,29 @@ def _point_columns(study: Study, count: int) -> dict[str, list[Entry]]:
 
 def winners(study: Study) -> list[Listing]:
     """The best policy at each point: the first points, and then any others."""
-    best = study.standings.drop_duplicates("point")
+    best = study.best_by_point
     rows = best.to_dict("records")
 
-    def where_met(texts: list[str], kind: str = "number") -> list[Entry]:
+    def where_advised(texts: list[str], kind: str = "number") -> list[Entry]:
         return [
-            Entry(text, kind=kind) if row["verdict"] == "met" else Entry(ABSENT, kind=kind.replace("policy", "name"))
+            Entry(text, kind=kind) if row["advisable"] else Entry(ABSENT, kind=kind.replace("policy", "name"))
             for text, row in zip(texts, rows, strict=True)
         ]
 
     columns = _point_columns(study, len(rows)) | {
-        "Best policy": where_met([row["policy"] for row in rows], "policy"),
-        "Mean payment": where_met([_starred(money(row["expected"]), row["exact_payment"]) for row in rows]),
-        "Robustness": where_met([_robustness(row) for row in rows]),
+        "Best policy": where_advised([row["policy"] for row in rows], "policy"),
+        study.in_currency("Mean payment"): where_advised(
+            [_starred(money(row["expected"]), row["exact_payment"]) for row in rows]
+        ),
+        "Robustness": where_advised([_robustness(row) for row in rows]),
         "Target": [Entry(f"{row['target']:.12g}") for row in rows],
         "Verdict": [Entry(row["verdict"], kind=row["verdict"]) for row in rows],
     }
-    met = best[best["verdict"] == "met"]
-    caption = "The cheapest policy that is shown to meet the guarantee; of equals, the first in summary.csv. "
+    met = best[best["advisable"]]
+    caption = (
+        "The cheapest policy that is shown to meet the guarantee. One that gives locations up, or that does not aim at "
+        "the guarantee, may be passed over. "
+    )
     caption += _provenance(met) if len(met) else ""
     whole = listing(columns)
     first = Listing(whole.headers, whole.rows[:_MOST_POINTS], caption)

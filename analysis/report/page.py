@@ -1,28 +1,36 @@
-"""Put the page together, and write it and its figures."""
+"""The page of a run: which figures and tables it holds."""
 
 from collections.abc import Iterator, Mapping
 from functools import partial
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
-from analysis.report import cell_figures, listings, policy_figures
-from analysis.report.advice import own_notes
-from analysis.report.answer import answer, sweep_answer
+from analysis.report import advice, cell_figures, listings, policy_figures
+from analysis.report.answer import answer, saving, sweep_answer
 from analysis.report.canvas import Drawing
 from analysis.report.digests import Cells, Sheet, digest_cells, digest_sheets
+from analysis.report.people import earnings
 from analysis.report.publishing import FIGURES, PAGE, write_page
 from analysis.report.study import Study
 from analysis.report.sweep_figures import sweep_curves
+from analysis.report.workbook import PRICES
 from analysis.storage.results import Results
+from analysis.wording import listed
 
 __all__ = ["FIGURES", "PAGE", "draw_report", "drawings"]
+
+_FROM_THE_PAPER = ("hard", "soft", "soft-closed-form", "lower-bound", "uniform", "random")
 
 
 def draw_report(results: Results, into: Path) -> None:
     """Write `report.html` and `figures/` into a folder. Equal results give an equal page, wherever they are stored."""
     study = Study(results)
     cells, sheets = digest_cells(study), digest_sheets(study)
-    contents = _contents(study, cells, sheets)
+    files = results.manifest.get("files", [])
+    contents = _contents(study, cells, sheets.get(study.featured["policy"])) | {
+        "prices": PRICES if PRICES in files or (into / PRICES).exists() else "",
+        "plugins": results.manifest.get("plugins", [PurePath(name).name for name in files if name.endswith(".py")]),
+    }
     write_page("page.html.jinja", contents, partial(drawings, study, cells, sheets), into, study.marks)
 
 
@@ -32,36 +40,46 @@ def drawings(study: Study, cells: Cells, sheets: Mapping[str, Sheet]) -> Iterato
         None,
         [
             policy_figures.payment_against_robustness(study),
+            policy_figures.thinner_crowd(study),
             policy_figures.payment_spread(study),
             policy_figures.weakest_locations(study),
             cell_figures.failure_map(study, cells),
             cell_figures.bid_maps(study, cells, sheets),
+            cell_figures.quota_sheet(study, sheets.get(study.featured["policy"])),
         ],
     )
-    yield from cell_figures.quota_sheets(study, sheets)
     yield from sweep_curves(study)
 
 
-def _contents(study: Study, cells: Cells, sheets: Mapping[str, Sheet]) -> dict[str, Any]:
-    featured, priced = study.featured["policy"], next(iter(sheets), None)
+def _contents(study: Study, cells: Cells, sheet: Sheet | None) -> dict[str, Any]:
+    paper = study.point["guarantee"]
     contents = {
         "manifest": study.results.manifest,
         "study": study,
         "point": study.point,
-        "featured": featured,
+        "featured": study.featured["policy"],
+        "afford_answer": "",
         "answer": answer(study),
+        "next_command": advice.next_command(study, PurePath()),
+        "rests_on": advice.rests_on(study),
+        "if_thinner": advice.if_thinner(study, study.percentage),
+        "conclusion": advice.conclusion(study),
         "comparison": listings.comparison(study),
-        "notes": own_notes(study.table, study.point["market_note"]),
+        "notes": advice.own_notes(study),
+        "papers": listed([name for name in _FROM_THE_PAPER if study.row_of(name) is not None]),
+        "against_paper": saving(study, paper, f"{study.featured['policy']} against the paper's policy", paper)
+        if study.featured["advisable"]
+        else [],
+        "earnings": earnings(study),
         "weakest_locations": listings.weakest_locations(study),
         "weakest_cells": listings.weakest_cells(study, cells),
-        "priced": priced,
-        "priced_verdict": study.table.set_index("policy")["verdict"].get(priced),
-        "by_needed": priced is not None and sheets[priced].schedule is None,
-        "price_sheet": None if priced is None else listings.price_sheet(study, sheets[priced]),
+        "sheet": sheet,
+        "price_sheet": sheet and listings.price_sheet(study, sheet),
     }
-    if study.values:
+    if study.is_sweep:
         contents |= {
             "sweep_answer": sweep_answer(study),
+            "sweep_conclusion": advice.sweep_conclusion(study),
             "winners": listings.winners(study),
             "robustness_by_point": listings.robustness_by_point(study),
         }

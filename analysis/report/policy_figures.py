@@ -32,9 +32,9 @@ def payment_against_robustness(study: Study) -> Drawing | None:
         return None
     scale, floor = RobustnessScale([study.target]), table["payment_floor"].iloc[0]
     top = 1.06 * float(table[["expected", "payment_high", "payment_floor"]].max().max()) or 1.0
-    height, title = max(3.3, 0.38 * len(table)), "What each policy pays, and how sure it is"
+    height, title = max(3.3, 0.38 * len(table)), "What each policy pays, and how sure"
     figure, (axes,) = panels(title, study.label, height, left=number_margin(top), right=1.5 if is_narrow() else 2.5)
-    axes.set(xlim=(-0.04, 1.04), ylim=(-0.03 * top, top), xlabel=scale.LABEL, ylabel="Mean payment")
+    axes.set(xlim=(-0.04, 1.04), ylim=(-0.03 * top, top), xlabel=scale.LABEL, ylabel=study.in_currency("Mean payment"))
     scale.mark(axes.xaxis, [study.target])
     number_ticks(axes.yaxis, 6)
     axes.axvspan(float(scale(study.target)), 1.04, color=MET_TINT, lw=0, zorder=0)
@@ -43,8 +43,8 @@ def payment_against_robustness(study: Study) -> Drawing | None:
         keys.append(axes.axhline(floor, color=INK, ls=":", lw=1.2, label=f"Floor {money(floor)}"))
     if study.replications:
         keys.append(Line2D([], [], color=GREY, lw=2, label="95% interval"))
-    if (table["verdict"] != "met").any():
-        keys.append(Line2D([], [], label="Missed or unclear", **marker_style(Mark(GREY, "o"), filled=False)))
+    if not table["advisable"].all():
+        keys.append(Line2D([], [], label="Not advised", **marker_style(Mark(GREY, "o"), filled=False)))
     legend(figure, keys)
 
     colours = [study.marks[name].colour for name in table["policy"]]
@@ -70,12 +70,13 @@ def _name_points(axes: Axes, study: Study, table: pd.DataFrame, x: Floats, heigh
     bend, marker, text = (1.04 + across * inches for inches in ((0.1, 0.17, 0.28) if is_narrow() else (0.2, 0.27, 0.4)))
     for row, name, position, height in zip(table.to_dict("records"), names, x, heights, strict=True):
         mark, y = study.marks[row["policy"]], row["expected"]
-        style = marker_style(mark, row["verdict"] == "met", 8)
+        style = marker_style(mark, row["advisable"], 8)
         style["zorder"] += row["policy"] == best
         axes.plot([position, 1.04, bend], [y, y, height], color=GREY, lw=0.4, alpha=0.6, clip_on=False)
         axes.plot([position, marker], [y, height], clip_on=False, **style)
         axes.text(text, height + 0.015 * inch, name, weight="bold", va="baseline")
-        figures = money(y) + ("" if is_narrow() else f" at {study.robustness(row['sure'])}, {row['verdict']}")
+        finding = "gives up" if row["passed_over"] == "abandons" else row["verdict"]
+        figures = money(y) + ("" if is_narrow() else f" at {study.robustness(row['sure'])}, {finding}")
         axes.text(text, height - 0.125 * inch, figures, size=8 if len(figures) < 32 else 6.5, color=GREY)
 
 
@@ -85,6 +86,47 @@ def _spaced(wanted: Floats, apart: float, low: float, high: float) -> Floats:
     pushed_up = np.maximum.accumulate(wanted - steps)
     pushed_down = np.minimum.accumulate((wanted - steps)[::-1])[::-1]
     return np.asarray(np.clip((pushed_up + pushed_down) / 2, low, max(low, high - steps[-1])) + steps)
+
+
+def thinner_crowd(study: Study) -> Drawing | None:
+    if study.thinner.empty:
+        return None
+    best, mark = study.featured, study.marks[study.featured["policy"]]
+    x = [0.0, *(100 * study.thinner["thinner"])]
+    sure, low, high, paid = (
+        np.array([best[column], *study.thinner[column]])
+        for column in ("sure", "robustness_low", "robustness_high", "expected")
+    )
+    top = 1.3 * paid.max() or 1.0
+    figure, (chances, payments) = panels(
+        f"What {best['policy']} delivers in a thinner crowd",
+        study.label,
+        1.45,
+        count=2,
+        columns=1 if is_narrow() else 2,
+        left=number_margin(top),
+        gaps=(number_margin(top) + 0.1, 0.65),
+    )
+    # Labels stand on a white ground, as they may cross a line.
+    ground = {"facecolor": "white", "edgecolor": "none", "pad": 0.6}
+    for axes, values, texts in (
+        (chances, 100 * sure, map(study.percentage, sure)),
+        (payments, paid, map(money, paid)),
+    ):
+        axes.plot(x, values, **marker_style(mark, size=6) | {"linestyle": "-", "color": mark.colour})
+        for number, (point, text) in enumerate(zip(zip(x, values, strict=True), texts, strict=True)):
+            lift = -14 if len(text) > 7 and number == 1 and point[1] > 0 else 7  # long ones would meet
+            axes.annotate(text, point, (0, lift), textcoords="offset points", ha="center", size=8, bbox=ground)
+        axes.set_xticks(x, [f"{share:g}%" for share in x])
+        axes.set(xlabel="Fewer people than assumed", xlim=(-0.16 * x[-1], 1.16 * x[-1]))
+    if pd.isna(best["exact_robustness"]):
+        chances.vlines(x, 100 * low, 100 * high, mark.colour, lw=2, alpha=0.6)
+    chances.axhline(100 * study.target, color=INK, ls="--", lw=1)
+    chances.set(ylabel="Guarantee kept (%)", ylim=(-22, 122), yticks=[0, 50, 100])
+    payments.set(ylabel=study.in_currency("Mean cost"), ylim=(0, top))
+    number_ticks(payments.yaxis, 3)
+    caption = "The plan stays as it is, and fewer people turn up. The dashed line is the target."
+    return Drawing("thinner-crowd", figure, caption)
 
 
 def payment_spread(study: Study) -> Drawing | None:
@@ -122,7 +164,7 @@ def payment_spread(study: Study) -> Drawing | None:
             axes.set_yticks([])
             axes.spines["left"].set_visible(False)
     top = float(np.nanmax(payments)) or 1.0
-    absolute.set(xlabel="Payment in one campaign", xlim=(-0.03 * top, 1.05 * top))
+    absolute.set(xlabel=study.in_currency("Payment in one campaign"), xlim=(-0.03 * top, 1.05 * top))
     reach = np.nan_to_num(excess)
     relative.set(xlabel="Against its own median (%)", xlim=(1.08 * reach.min() - 1, 1.08 * reach.max() + 1))
     caption = (
@@ -147,12 +189,12 @@ def weakest_locations(study: Study, most: int = 12) -> Drawing | None:
     axes.set_yticks(places, names)
     axes.set(xlim=(-0.03, 1.03), ylim=(len(rows) - 0.4, -0.6), xlabel=scale.LABEL, ylabel="Location")
     scale.mark(axes.xaxis, [study.target])
-    caption = "The chance that all of a location's cells succeed. The target is for all locations together."
-    if study.is_soft:
+    event = "a location reaches its quota" if study.is_soft else "all of a location's cells succeed"
+    caption = f"The chance that {event}." + ("" if study.is_by_location else " The target is for all of them together.")
+    if study.is_by_location:
         target = float(scale(study.target))
         axes.axvspan(target, 1.03, color=MET_TINT, lw=0, zorder=0)
         axes.axvline(target, color=INK, ls="--", lw=1)
         axes.text(target, 1.02, "Target", ha="center", va="bottom", transform=axes.get_xaxis_transform())
-        caption = "The chance that a location reaches its quota."
     intervals = " Lines are 95% intervals from the simulation." if study.replications else ""
     return Drawing("weakest-locations", figure, caption + intervals)

@@ -1,22 +1,27 @@
 """What the report is about: the policies ranked at every point, and the one point that it describes in detail."""
 
+from collections.abc import Mapping
+from datetime import date, time
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
-from analysis.estimates.ranking import ranked
+from analysis.estimates.ranking import featured, ranked
 from analysis.report.marks import assign_marks
 from analysis.storage.results import Results
-from analysis.wording import chance, decimals_for, point_label
+from analysis.wording import chance, chance_in_percent, decimals_for, in_currency, money, point_label
 from simulator.errors import InputError
+from simulator.market.timetable import Calendar
 
 # With fewer, not even one replication is expected beyond the 95th percentile.
 FEWEST_FOR_P95 = 20
 
 
 class Study:
-    def __init__(self, results: Results) -> None:
+    """`index` is the point, from 0. By default it is the middle of a sweep."""
+
+    def __init__(self, results: Results, index: int | None = None) -> None:
         self.results = results
         summary = results.summary
         numbers = summary.groupby(results.swept, sort=False).ngroup() if results.swept else 0
@@ -24,32 +29,57 @@ class Study:
         if summary["point"].nunique() != len(results.points):
             raise InputError(f"{results.folder / 'summary.csv'} does not hold the points that the manifest lists.")
         self.marks = assign_marks(summary["policy"])
-        # All points in one call, since 10,000 calls take a minute. A saving makes sense within one point only.
-        self.standings = ranked(summary).drop(columns="saving").sort_values("point", kind="stable")
+        self.standings = ranked(summary).sort_values("point", kind="stable")
+        self.best_by_point = self.standings.drop_duplicates("point")
+        self.is_sweep = len(results.points) > 1
         self.values = {
             key: list(dict.fromkeys(point["values"][key] for point in results.points)) for key in results.swept
         }
-        middle = {key: values[(len(values) - 1) // 2] for key, values in self.values.items()}
-        self.index = next(index for index, point in enumerate(results.points) if point["values"] == middle)
-        self.point = results.points[self.index]
-        self.label = point_label(middle)
-        self.table = ranked(summary[summary["point"] == self.index])
+        if index is None:
+            middle = {key: values[(len(values) - 1) // 2] for key, values in self.values.items()}
+            index = next(index for index, point in enumerate(results.points) if point["values"] == middle)
+        self.index, self.point = index, results.points[index]
+        self.label = point_label(self.point["values"])
+        self.table = self.standings[self.standings["point"] == index].reset_index(drop=True)
+        self.featured = featured(self.table)
         self.target = float(self.table["target"].iloc[0])
         self.replications: int = self.point["replications"]
+        self.currency: str = self.point.get("currency", "")
         self.is_soft: bool = self.point["guarantee"] == "soft"
+        self.is_by_location: bool = self.is_soft and self.point.get("scope", "each") == "each"
+
+    @property
+    def shows_abandoned(self) -> bool:
+        """Whether that column would hold more than zeros."""
+        return bool((self.table["abandons"] >= 0.0005).any())
 
     @cached_property
-    def featured(self) -> "pd.Series[Any]":
-        """The cheapest policy that meets the guarantee. Failing that, the one that comes closest, not the cheapest."""
-        best = self.table[self.table["verdict"] == self.table["verdict"].iloc[0]]
-        if best["verdict"].iloc[0] == "unclear":
-            best = best.sort_values("sure", ascending=False, kind="stable")
-        elif best["verdict"].iloc[0] == "missed":
-            # Where all have a robustness of 0, the closest fills most cells. Unsimulated, the payment stands for that.
-            best = best.assign(filled=best["coverage"].fillna(best["expected"]))
-            best = best.sort_values(["sure", "filled"], ascending=False, kind="stable")
-        row: pd.Series[Any] = best.iloc[0]
-        return row
+    def calendar(self) -> Calendar | None:
+        rows = self.results.calendar(self.index)
+        if rows is None:
+            return None
+        try:
+            starts, ends = (
+                tuple(time.fromisoformat(text.replace("24:00", "00:00")) for text in rows[end])
+                for end in ("start", "end")
+            )
+            return Calendar(tuple(date.fromisoformat(text) if text else None for text in rows["date"]), starts, ends)
+        except ValueError as error:
+            raise InputError(f"{self.results.folder / 'calendar.csv'} is not as crowdbid wrote it: {error}") from None
+
+    @property
+    def span(self) -> str:
+        """When the campaign runs, if that is known."""
+        if not (calendar := self.calendar):
+            return ""
+        start, end = calendar.hours(0).partition("-")[0], calendar.hours(-1).partition("-")[2]
+        last = "" if calendar.day(0) == calendar.day(-1) else calendar.day(-1)
+        return " ".join(filter(None, [calendar.day(0), start, "to", last, end]))
+
+    @cached_property
+    def thinner(self) -> pd.DataFrame:
+        """What the featured policy delivers in thinner crowds."""
+        return _best_known(self.results.table("thinner", self.index, self.featured["policy"])).dropna(subset="sure")
 
     @cached_property
     def locations(self) -> pd.DataFrame:
@@ -57,10 +87,7 @@ class Study:
         rows = self.results.table("locations", self.index, self.featured["policy"])
         if len(rows) != self.point["locations"]:
             raise InputError(f"{self.results.folder / 'locations.csv'} does not hold every location.")
-        return rows.assign(
-            expected=rows["exact_payment"].fillna(rows["payment"]),
-            sure=rows["exact_robustness"].fillna(rows["robustness"]),
-        )
+        return _best_known(rows)
 
     @cached_property
     def weakest_locations(self) -> pd.DataFrame:
@@ -75,6 +102,22 @@ class Study:
 
     def robustness(self, value: float) -> str:
         return robustness_text(value, self.target)
+
+    def percentage(self, value: float, up: bool = False) -> str:
+        """A robustness, for the first page."""
+        return chance_in_percent(value, self.target, up)
+
+    def money(self, amount: float, point: Mapping[str, Any] | None = None) -> str:
+        return money(amount, (point or self.point).get("currency", ""))
+
+    def in_currency(self, label: str) -> str:
+        return in_currency(label, self.currency)
+
+
+def _best_known(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.assign(
+        expected=rows["exact_payment"].fillna(rows["payment"]), sure=rows["exact_robustness"].fillna(rows["robustness"])
+    )
 
 
 def robustness_text(value: float, target: float) -> str:

@@ -105,6 +105,7 @@ def _draw(study: Study, layout: SweepLayout, measure: _Measure, rows: pd.DataFra
     rows = rows.assign(
         x=layout.x[rows["step"]] + rows["policy"].map(shifts).to_numpy(float), size=rows["policy"].map(sizes)
     )
+    label = study.in_currency(measure.label) if measure.name in ("payment", "gap-per-slot") else measure.label
     for number, panel in enumerate(axes):
         _draw_panel(panel, study, layout, rows[rows["panel"] == number], max(shifts.values()) + nudge if nudged else 0)
         panel.set_ylim(_limits(measure, rows))
@@ -114,7 +115,7 @@ def _draw(study: Study, layout: SweepLayout, measure: _Measure, rows: pd.DataFra
             number_ticks(panel.yaxis, 6)
         is_first = number % layout.columns == 0
         panel.tick_params(labelleft=is_first)
-        panel.set_ylabel(measure.label if is_first else "")
+        panel.set_ylabel(label if is_first else "")
         _mark_x(panel, layout)
 
     caption = measure.caption + (" Policies are set slightly apart sideways." if nudged and len(policies) > 1 else "")

@@ -13,7 +13,7 @@ class SweepLayout:
 
     def __init__(self, study: Study) -> None:
         def is_numeric(key: str) -> bool:
-            return not any(isinstance(value, str) for value in study.values[key])
+            return not any(isinstance(value, str | bool) for value in study.values[key])
 
         # Of equals the last key wins, which is the one that changes fastest in the tables.
         self.key = max(

@@ -24,9 +24,9 @@ def small_run(folder, guarantee=None, sweep=None, name="Small", **sections):
         "campaign": {"slots": 8, "locations": ["North", "South"], "required": {"random": [1, 4]}},
         "response": {"curve": "power", "max_bid": 3, "exponent": 2},
         "crowd": {"size": 8},
-        "run": {"replications": 200, "seed": 1, "engine": "fast", "policies": ["soft", "max-bid", "adaptive"]},
+        "run": {"replications": 200, "seed": 1, "engine": "fast", "policies": ["soft", "max-bid", "steady"]},
     }
-    scenario = {key: values | sections.get(key, {}) for key, values in scenario.items()}
+    scenario = {key: scenario.get(key, {}) | sections.get(key, {}) for key in scenario | sections}
     scenario |= {"name": name, "guarantee": guarantee or {"kind": "soft", "alpha": 0.75, "beta": 0.9}}
     folder.mkdir(exist_ok=True)
     (folder / "own.py").write_text(_OWN, encoding="utf-8")

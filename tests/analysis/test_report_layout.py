@@ -12,10 +12,10 @@ from analysis.report.page import drawings
 from analysis.report.study import Study
 from tests.analysis.report_cases import HARD, ODD_NAMES, OWN_POLICIES, small_run
 
-PLANNED = {"payment-robustness", "weakest-locations", "bids"}
+PLANNED = {"payment-robustness", "thinner-crowd", "weakest-locations", "bids"}
 SIMULATED = PLANNED | {"payment-spread", "cell-failures"}
 SWEPT = {"sweep-payment", "sweep-robustness", "sweep-gap-per-slot"}
-EVERY_POLICY = ["soft", "soft-closed-form", "lower-bound", "uniform", "random", "max-bid", "optimal", "adaptive"]
+EVERY_POLICY = ["soft", "soft-closed-form", "lower-bound", "uniform", "random", "max-bid", "optimal", "steady"]
 CASES = {
     "odd names and many policies": (
         {"campaign": {"locations": ODD_NAMES}, "run": {"policies": [*EVERY_POLICY, *OWN_POLICIES]}},
@@ -38,7 +38,7 @@ CASES = {
         PLANNED | {"payment-spread"},
     ),
     "a currency of large numbers": ({"response": {"max_bid": 9e6}}, SIMULATED | {"price-sheet"}),
-    "memory, unsimulated": ({"crowd": {"rest": 1}, "run": {"replications": 0}}, {"bids", "price-sheet"}),
+    "memory, unsimulated": ({"crowd": {"rest": 1}, "run": {"replications": 0}}, {"bids"}),
     "lists as swept values": (
         {"sweep": {"crowd.size": [[8, 9], 12], "run.policies": [["soft"], ["adaptive", *OWN_POLICIES]]}},
         SIMULATED | SWEPT | {"sweep-coverage"},

@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
-from analysis.report import digests, listings
-from analysis.report.answer import answer, sweep_answer
+from analysis.report import advice, digests, listings
+from analysis.report.answer import answer, saving, sweep_answer
 from analysis.report.canvas import RobustnessScale, theme
-from analysis.report.cell_figures import quota_sheets
+from analysis.report.cell_figures import quota_sheet
 from analysis.report.marks import assign_marks
 from analysis.report.study import Study
 from analysis.report.sweep_figures import sweep_curves
-from analysis.storage import results as reading
+from analysis.storage import table_file
 from analysis.wording import money
 from tests.analysis.report_cases import HARD, small_run, texts
 
@@ -23,21 +23,21 @@ def results(tmp_path_factory):
 def test_the_answer_gives_the_cheapest_policy_that_meets_the_guarantee(results):
     summary, lead = results.summary.set_index("policy"), answer(Study(results))
     paid = summary["exact_payment"]
-    assert lead.headline == "Use adaptive"
+    assert lead.headline == "Use steady"
     assert [fact.value for fact in lead.facts] == [
-        money(paid["adaptive"]),
-        money(summary.loc["adaptive", "payment_p95"]),
-        "0.9000",
+        money(paid["steady"]),
+        money(summary.loc["steady", "payment_p95"]),
+        "90.0%",
+        f"{1 - paid['steady'] / paid['max-bid']:.1%} less",
     ]
-    assert "all 2 locations at once it is 0.8100" in lead.facts[2].detail
-    savings = [f"{1 - paid['adaptive'] / paid[other]:.1%} less" for other in ("max-bid", "soft")]
-    assert [fact.value for fact in lead.savings] == savings
+    assert "all 2 locations at once it is 81.0%" in lead.facts[2].detail
 
 
 def test_a_cheaper_paper_policy_that_misses_is_no_saving(tmp_path):
     thin = {"campaign": {"required": 8}, "run": {"policies": ["soft", "optimal"]}}
-    against_highest, against_paper = answer(Study(small_run(tmp_path, **thin))).savings
-    assert against_highest.detail == "max-bid was not run."
+    study = Study(small_run(tmp_path, **thin))
+    assert saving(study, "max-bid", "", "") == saving(study, "optimal", "", "") == []
+    (against_paper,) = saving(study, "soft", "", "")
     assert against_paper.value.endswith("% more")
     assert "but misses the guarantee" in against_paper.detail
 
@@ -46,7 +46,7 @@ def test_a_cheaper_paper_policy_that_misses_is_no_saving(tmp_path):
 def test_a_simulated_saving_has_its_paired_interval(tmp_path, policies):
     results = small_run(tmp_path, crowd={"habit": 0.2}, run={"policies": policies})
     ends = sorted(results.pairs.loc[0, ["payment_difference_low", "payment_difference_high"]].abs())
-    assert f"saving is {money(ends[0])} to {money(ends[1])}." in answer(Study(results)).savings[0].detail
+    assert f"saving is {money(ends[0])} to {money(ends[1])}." in saving(Study(results), "max-bid", "", "")[0].detail
     assert texts(listings.comparison(Study(results)))[1][1].endswith("*")
 
 
@@ -54,7 +54,7 @@ def test_a_simulated_saving_has_its_paired_interval(tmp_path, policies):
 def test_where_all_miss_the_closest_is_shown_and_not_recommended(tmp_path, crowd):
     study = Study(small_run(tmp_path, HARD, crowd=crowd, run={"policies": ["random", "max-bid"]}))
     lead = answer(study)
-    assert (lead.headline, study.featured["policy"], lead.savings) == ("No policy meets the guarantee", "max-bid", [])
+    assert (lead.headline, study.featured["policy"], len(lead.facts)) == ("No policy meets the guarantee", "max-bid", 3)
 
 
 @pytest.mark.parametrize(
@@ -65,16 +65,16 @@ def test_too_few_replications_promise_nothing(tmp_path, replications, headline, 
     run = {"replications": replications, "policies": ["max-bid"]}
     lead = answer(Study(small_run(tmp_path, crowd={"habit": 0.2}, run=run)))
     assert lead.headline == headline
-    assert sum(fact.value != "-" for fact in lead.facts) == values
+    assert len(lead.facts) == values
 
 
 def test_cells_read_in_pieces_are_those_of_the_whole_table(results, monkeypatch):
-    own = results.table("cells", policy="adaptive")
-    monkeypatch.setattr(reading, "_ROWS_AT_ONCE", 7)
+    own = results.table("cells", policy="steady")
+    monkeypatch.setattr(table_file, "_ROWS_AT_ONCE", 7)
     monkeypatch.setattr(digests, "MOST_COLUMNS", 4)
     cells = digests.digest_cells(Study(results))
     bids, successes = (own[column].to_numpy().reshape(4, 2, 2) for column in ("bid", "success"))
-    assert cells.bids["adaptive"].mean == pytest.approx(bids.mean(axis=1).T)
+    assert cells.bids["steady"].mean == pytest.approx(bids.mean(axis=1).T)
     assert cells.success.lowest == pytest.approx(successes.min(axis=1).T)
     assert cells.weakest["success"].tolist() == sorted(own["success"][own["success"] < 1])[:10]
 
@@ -82,13 +82,13 @@ def test_cells_read_in_pieces_are_those_of_the_whole_table(results, monkeypatch)
 @pytest.mark.parametrize(("alpha", "level"), [(0.75, "to spare"), (0.25, "needed")])
 def test_the_price_sheet_shows_the_bids_of_the_table(tmp_path, alpha, level):
     results = small_run(tmp_path, {"kind": "soft", "alpha": alpha, "beta": 0.9})
-    study, bids = Study(results), results.table("bids", policy="adaptive").query("location == 'North'")
+    study, bids = Study(results), results.table("bids", policy="steady").query("location == 'North'")
     bids = bids[bids["needed"].between(1, 9 - bids["slot"])]
     levels = (9 - bids["slot"] - bids["needed"] if level == "to spare" else bids["needed"]).astype(int)
     sheets = digests.digest_sheets(study)
-    headers, *rows = texts(listings.price_sheet(study, sheets["adaptive"]))
+    headers, *rows = texts(listings.price_sheet(study, sheets["steady"]))
     with theme():
-        image = quota_sheets(study, sheets)[0].figure.axes[0].images[0].get_array()
+        image = quota_sheet(study, sheets["steady"]).figure.axes[0].images[0].get_array()
     assert image.count() == len(bids) == sum(bool(cell) for row in rows for cell in row[1:])
     for slot, at, bid in zip(bids["slot"], levels, bids["bid"], strict=True):
         assert float(rows[slot - 1][headers.index(f"{at} {level}")]) == pytest.approx(bid, abs=5e-4)
@@ -111,7 +111,7 @@ def test_a_sweep_has_a_winner_and_a_robustness_for_each_point(tmp_path):
     study = Study(results)
     assert study.label == "crowd.size = 8, guarantee.epsilon = 0.1"
     assert [row[3] for row in texts(listings.winners(study)[0])[1:]] == ["optimal"] * 3 + ["-"] * 3
-    assert sweep_answer(study).endswith(
+    assert advice.sweep_conclusion(study).endswith(
         "optimal at 3 of the 6 points. No policy meets the guarantee at 3 of the 6 points."
     )
     shown = np.array([row[3:] for row in texts(listings.robustness_by_point(study))[1:]], float)
@@ -122,7 +122,7 @@ def test_a_sweep_has_a_winner_and_a_robustness_for_each_point(tmp_path):
 
 def test_sweep_curves_pass_through_the_summary(tmp_path):
     results = small_run(tmp_path, sweep={"guarantee.beta": [0.95, 0.8, 0.9]})
-    study, rows = Study(results), results.summary.query("policy == 'adaptive'").sort_values("guarantee.beta")
+    study, rows = Study(results), results.summary.query("policy == 'steady'").sort_values("guarantee.beta")
     expected = {
         "sweep-payment": rows["exact_payment"],
         "sweep-robustness": RobustnessScale([0.95])(rows["exact_robustness"]),
@@ -133,7 +133,7 @@ def test_sweep_curves_pass_through_the_summary(tmp_path):
         figures = {drawing.name: drawing.figure for drawing in sweep_curves(study)}
     assert figures.keys() == expected.keys()
     for name, figure in figures.items():
-        (markers,) = [line for line in figure.axes[0].lines if line.get_marker() == study.marks["adaptive"].shape]
+        (markers,) = [line for line in figure.axes[0].lines if line.get_marker() == study.marks["steady"].shape]
         assert markers.get_xdata() == pytest.approx([0.8, 0.9, 0.95], abs=0.003)
         assert markers.get_ydata() == pytest.approx(list(expected[name]))
 

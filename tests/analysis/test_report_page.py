@@ -6,7 +6,6 @@ import shutil
 import matplotlib as mpl
 import pytest
 
-from analysis import report
 from analysis.storage.folder import claim
 from analysis.storage.results import Results
 from analysis.studies.redraw import redraw_report
@@ -97,7 +96,7 @@ def test_a_failure_leaves_the_old_report(moved, monkeypatch):
         raise OSError(28, "No space left on device")
 
     before = contents(moved)
-    monkeypatch.setattr(report, "draw_report", fill_the_disk)
+    monkeypatch.setattr("analysis.report.page.draw_report", fill_the_disk)
     with pytest.raises(RunError, match="No space left"):
         redraw_report(moved)
     assert contents(moved) == before

@@ -1,0 +1,48 @@
+"""An axis of slots, in dates or hours where the campaign has a calendar."""
+
+from collections.abc import Callable
+from datetime import date
+
+from matplotlib.axes import Axes
+
+from analysis.report.canvas import number_ticks, text_width
+from simulator.market.timetable import Calendar
+
+_WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+_MOST_DAYS = 100
+
+
+def mark_slots(axes: Axes, calendar: Calendar | None) -> None:
+    """Slot n stands at x = n. A tick marks where its hour, day or month begins."""
+    inches = axes.bbox.width / axes.figure.dpi
+    if calendar is None:
+        number_ticks(axes.xaxis, max(3, int(inches / 0.6)), whole=True)
+        axes.set_xlabel("Slot")
+        return
+    title, labels = _labels(calendar)
+    starts = [slot for slot, label in enumerate(labels) if slot == 0 or label != labels[slot - 1]]
+    widest = max(text_width(line) for line in {line for slot in starts for line in labels[slot].split("\n")})
+    room = (widest + 0.08) / inches * len(labels)
+    kept = [0]
+    for slot in starts[1:]:
+        if kept[-1] + room <= slot <= len(labels) - 0.6 * room:
+            kept.append(slot)
+    axes.set_xticks([slot + 0.5 for slot in kept], [labels[slot] for slot in kept], ha="left", size=8)
+    axes.set_xlabel(title)
+
+
+def _labels(calendar: Calendar) -> tuple[str, list[str]]:
+    days = set(calendar.dates)
+    if None in days or len(days) == 1:
+        return f"Hour of {calendar.day(0) or 'the day'}", [f"{start:%H:%M}" for start in calendar.starts]
+    name: Callable[[date], str] = _day if len(days) <= _MOST_DAYS else _month
+    return "Date", [name(day) for day in calendar.dates if day]
+
+
+def _day(day: date) -> str:
+    return f"{_WEEKDAYS[day.weekday()]}\n{day.day} {_MONTHS[day.month - 1]}"
+
+
+def _month(day: date) -> str:
+    return f"{_MONTHS[day.month - 1]}\n{day.year}"
