@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from scenarios.reading import ReadOptions
 
 Command = Callable[..., None]
-_TRACES_ONLY = {"grid", "who", "lat", "lon", "x", "y", "end_time", "end_date", "end_place", "end_lat", "end_lon"}
+_TRACES_ONLY = {"who", "end_time", "end_date", "end_place", "end_lat", "end_lon"}
 
 
 class Gaps(StrEnum):
@@ -86,8 +86,8 @@ def _read_flags(
     place: Annotated[str | None, _column("The place, in long counts or traces. For trips, the start.")] = None,
     count: Annotated[str | None, _column("The number of passers-by, in long counts.")] = None,
     who: Annotated[str | None, _column("Who was seen. It makes the file a file of traces.")] = None,
-    lat: Annotated[str | None, _column("The latitude, in traces.")] = None,
-    lon: Annotated[str | None, _column("The longitude, in traces.")] = None,
+    lat: Annotated[str | None, _column("The latitude, in traces or events.")] = None,
+    lon: Annotated[str | None, _column("The longitude, in traces or events.")] = None,
     x: Annotated[str | None, _column("A plane coordinate, in the unit of --grid.", "--x")] = None,
     y: Annotated[str | None, _column("The other plane coordinate.", "--y")] = None,
     end_time: Annotated[str | None, _column("When a trip ends.")] = None,
@@ -96,6 +96,10 @@ def _read_flags(
     end_lat: Annotated[str | None, _column("The latitude where a trip ends.")] = None,
     end_lon: Annotated[str | None, _column("The longitude where a trip ends.")] = None,
     ignore: Annotated[list[str] | None, _column("A column to leave out. Repeat the flag for more.")] = None,
+    events: Annotated[bool, option(FILE, None, "Each row is one passer-by, or --count of them.", "--events")] = False,
+    day_starts: Annotated[
+        str | None, option(FILE, "HOUR", "Hours before this one are filed under the day before; 0 for none.")
+    ] = None,
     date_order: Annotated[str | None, option(FILE, "ORDER", "dmy, mdy or ymd, if the dates leave it open.")] = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
@@ -103,7 +107,7 @@ def _read_flags(
 ) -> tuple["CrowdRequest", "ReadOptions"]:
     from scenarios.fitting.places import PlaceChoice
     from scenarios.fitting.request import CrowdRequest
-    from scenarios.fitting.window import Window, parse_zone
+    from scenarios.fitting.window import Window, parse_day_start, parse_zone
     from scenarios.reading import ReadOptions
 
     options = ReadOptions(decimal, encoding, sheet, date_order, from_command_line=True)
@@ -120,6 +124,8 @@ def _read_flags(
         share=share,
         size_factor=size_factor,
         history=history,
+        events=events,
+        day_starts=None if day_starts is None else parse_day_start(day_starts),
         gaps=gaps.value,
         repeats=repeats.value,
     )

@@ -9,7 +9,7 @@ from analysis.commands.flags import Decimal, Encoding, Out, Overwrite, Sheet, ap
 from analysis.commands.terminal import aligned, print_fit
 
 if TYPE_CHECKING:
-    from scenarios.fitting.response import ResponseFit
+    from scenarios.fitting.response import PilotFit, ResponseFit
 
 _MEANINGS = {
     "floor": "the share who accept for nothing",
@@ -23,16 +23,23 @@ def fit_response(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A pilot's offers, as CSV or .xlsx.")],
     bid: Annotated[str, typer.Option(metavar="COLUMN", help="The money offered.")],
     accepted: Annotated[
-        str, typer.Option(metavar="COLUMN", help="1/0, yes/no or true/false; with --offers, how many accepted.")
+        str,
+        typer.Option(
+            metavar="COLUMN", help="1/0, yes/no or true/false; with --offers, how many accepted, or what share."
+        ),
     ],
     out: Out,
     offers: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="How many offers were made, if a row stands for several.")
     ] = None,
+    place: Annotated[str | None, typer.Option(metavar="COLUMN", help="Fit a curve for each place named there.")] = None,
     confidence: Annotated[
         float | None,
         typer.Option(metavar="P", help="Write a cautious curve, under the true one at all bids with confidence P."),
     ] = None,
+    straight: Annotated[
+        bool, typer.Option("--straight", help="Assume diminishing returns: join the cautious curve's steps by lines.")
+    ] = False,
     overwrite: Overwrite = False,
     decimal: Decimal = None,
     encoding: Encoding = None,
@@ -43,24 +50,51 @@ def fit_response(
     from scenarios.reading import ReadOptions
 
     options = ReadOptions(decimal, encoding, sheet, from_command_line=True)
-    fit, files = calibrate_response(file, bid, accepted, out, offers, confidence, options, overwrite)
+    fit, files = calibrate_response(file, bid, accepted, out, offers, place, confidence, straight, options, overwrite)
     print_fit(_summary(fit), fit.warnings, out, files)
 
 
-def _summary(fit: "ResponseFit") -> list[str]:
-    from scenarios.reading.names import listed
+def _summary(result: "PilotFit") -> list[str]:
+    from scenarios.reading.names import listed, quoted
 
-    pilot, offers = fit.pilot, fit.pilot.offers
+    pilot, offers = result.pilot, result.pilot.offers
     skipped = sum(map(len, pilot.skipped.values()))
     lines = [
         *pilot.notes,
         f"Used {pilot.rows_used:,} rows: {offers.made.sum():,.0f} offers at {len(offers.bids):,} bids from "
-        f"{offers.bids[0]:g} to {fit.max_bid:g}, of which {offers.accepted.sum():,.0f} were accepted.",
+        f"{offers.bids[0]:g} to {offers.bids[-1]:g}, of which {offers.accepted.sum():,.0f} were accepted.",
         f"Skipped {skipped:,} rows{':' if skipped else '.'}",
         *(f"  {len(rows):,} with {reason} (row {listed(rows, 3)})" for reason, rows in pilot.skipped.items()),
         "",
         "Acceptance = ceiling - (ceiling - floor) * exp(-bid / scale)",
     ]
+    for name, fit in result.fits.items():
+        lines += [
+            *(["", f"At {quoted(name)}, from {fit.pilot.offers.made.sum():,.0f} offers:"] if name else []),
+            *_curve(fit),
+        ]
+    lines.append("")
+    if tables := [fit.cautious for fit in result.fits.values() if fit.cautious]:
+        where = "all bids and places" if pilot.places else "all bids"
+        lines += [
+            f"The curve written is a cautious table: under the true curve at {where} at once, with confidence "
+            f"{result.confidence}.",
+            "It goes in steps, and assumes only that acceptance rises with the bid."
+            if all(table.stepped for table in tables)
+            else "It assumes that acceptance rises with diminishing returns between the bids offered.",
+        ]
+    if result.min_bid:
+        lines.append(
+            f"No bid below {result.min_bid:g} was tried, so the file sets terms.min_bid = {result.min_bid:g}. "
+            "To bid less all the same, set that key in your scenario."
+        )
+    price = max(fit.price_error for fit in result.fits.values())
+    advice = "The cautious curve allows for it already." if tables else "Add it to your scenario."
+    value = f"= {price:.2g}" if price < 1 else "= 1 or more"
+    return [*lines, f"The pilot's sampling error amounts to uncertainty.price {value}, which is not written. {advice}"]
+
+
+def _curve(fit: "ResponseFit") -> list[str]:
     rows = [["parameter", "estimate", "95% interval"]]
     for name, (low, high) in fit.region.intervals().items():
         style = "#.4g" if name == "scale" and high < 1000 else ",.0f" if name == "scale" and low > 100 else ".4f"
@@ -69,20 +103,11 @@ def _summary(fit: "ResponseFit") -> list[str]:
             interval = "open-ended"
         rows.append([name, f"{getattr(fit.curve, name):{style}}", interval])
     meanings = ["", *_MEANINGS.values()]
-    lines += [f"{line}  {meaning}".rstrip() for line, meaning in zip(aligned(rows), meanings, strict=True)]
+    lines = [f"{line}  {meaning}".rstrip() for line, meaning in zip(aligned(rows), meanings, strict=True)]
     lines.append(f"Negative log-likelihood {fit.negative_log_likelihood:.2f}.")
-    if cautious := fit.cautious:
-        assumption = (
-            "It goes in steps, as the offers do not bear out diminishing returns, and assumes only a rise."
-            if cautious.stepped
-            else "It assumes that acceptance rises with diminishing returns between the bids offered."
+    if fit.cautious:
+        lines.append(
+            f"At the largest bid the cautious curve counts on {fit.cautious.accept[-1]:.1%}, "
+            f"where the fitted one gives {fit.curve(fit.pilot.offers.bids)[-1]:.1%}."
         )
-        lines += [
-            "",
-            f"The curve written is a cautious table: under the true curve at all bids at once, with confidence "
-            f"{cautious.confidence}.",
-            assumption,
-            f"At the largest bid it counts on {cautious.accept[-1]:.1%}, "
-            f"where the fitted curve gives {fit.curve(offers.bids)[-1]:.1%}.",
-        ]
     return lines

@@ -6,7 +6,7 @@ from scenarios.fitting.crowd_fit import crowd_files, fit_crowd
 from scenarios.fitting.offers import read_pilot
 from scenarios.fitting.output import write_fit
 from scenarios.fitting.request import CrowdFit, CrowdRequest
-from scenarios.fitting.response import ResponseFit, fit_response, response_files
+from scenarios.fitting.response import PilotFit, fit_pilot, response_files
 from scenarios.reading import ReadOptions
 
 
@@ -16,11 +16,13 @@ def calibrate_response(
     accepted: str,
     out: Path,
     offers: str | None,
+    place: str | None,
     confidence: float | None,
+    straight: bool,
     options: ReadOptions,
     overwrite: bool,
-) -> tuple[ResponseFit, list[str]]:
-    fit = fit_response(read_pilot(file, bid, accepted, offers, options), confidence)
+) -> tuple[PilotFit, list[str]]:
+    fit = fit_pilot(read_pilot(file, bid, accepted, offers, options, place), confidence, straight)
     from analysis.report.response_figure import figure_files  # bad input need not wait for the plotting libraries
 
     files = figure_files(fit) | response_files(fit)

@@ -1,18 +1,23 @@
 """Counts of passers-by as the file gives them, and laid out by step of time and place."""
 
-from dataclasses import dataclass, replace
+import math
+import shlex
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from scenarios.fitting.places import number_places, tidy_name
+from scenarios.fitting.day_start import true_moments
+from scenarios.fitting.double_counts import double_counts
+from scenarios.fitting.finder import Layout
+from scenarios.fitting.places import check_extent, number_places, tidy_name
 from scenarios.fitting.request import CrowdRequest, Repeats
-from scenarios.fitting.roles import Layout
+from scenarios.fitting.sightings import read_places, rows_with, warn_of
 from scenarios.fitting.window import Slots, Window, clock_of, cut_slots, duration_of
-from scenarios.limits import MOST_CELLS
+from scenarios.limits import MOST_CELLS, MOST_LOCATIONS
 from scenarios.reading.names import listed, name_key, quoted
 from scenarios.reading.numbers import NumberRule, read_numbers
-from scenarios.reading.table import Table
-from scenarios.reading.times import DAY, HOUR, MINUTE, Moments, read_moments
+from scenarios.reading.table import TOTAL_LABEL, Table
+from scenarios.reading.times import DAY, HOUR, MINUTE, Moments
 from simulator.arrays import Bools, Floats, Ints
 from simulator.errors import InputError
 
@@ -57,6 +62,8 @@ class Counts:
     place: Ints
     people: Floats
     row: Ints
+    events: bool = False  # then entries add up, and a step without one had nobody
+    doubts: dict[str, str] = field(default_factory=dict)  # by name: why a place may be none
 
     def where(self, keep: Bools) -> "Counts":
         return replace(self, **{name: getattr(self, name)[keep] for name in ("seconds", "place", "people", "row")})
@@ -66,6 +73,14 @@ class Counts:
         renumbered[places] = np.arange(len(places))
         moved = replace(self, names=[self.names[place] for place in places], place=renumbered[self.place])
         return moved.where(moved.place >= 0)
+
+    def refuse_doubts(self) -> None:
+        """To be called once the places are chosen: a doubt about any other is harmless."""
+        for name in [name for name in self.names if name in self.doubts]:
+            raise InputError(
+                f"{self.source}: {quoted(name)} {self.doubts[name]}, so it may be no place. Name the places with "
+                f"--places, or if it is a column leave it out with --ignore {shlex.quote(name)}."
+            )
 
     def totals(self, slots: Slots) -> Floats:
         inside = slots.containing(self.seconds) >= 0
@@ -83,6 +98,11 @@ class Counts:
         inside = np.flatnonzero(index >= 0)
         cell = index[inside] * places + self.place[inside]
         entries = np.bincount(cell, minlength=len(steps) * places).reshape(-1, places)
+        if self.events:
+            days = steps.starts[:, None] // DAY
+            in_file = (days >= self.seconds.min() // DAY) & (days <= self.seconds.max() // DAY)
+            people = np.where(in_file, merge_repeats(cell, self.people[inside], entries, "sum"), np.nan)
+            return Tally(steps, self.names, people, np.zeros(entries.shape, bool), [])
         people = np.where(entries > 0, merge_repeats(cell, self.people[inside], entries, repeats), np.nan)
         first_repeat = self.row[inside][np.isin(cell, np.flatnonzero(entries > 1)[:1])]
         return Tally(steps, self.names, people, entries > 1, first_repeat.tolist())
@@ -91,6 +111,8 @@ class Counts:
         """The window, cut to fit the file's steps. With `ahead` its days may lie outside the file."""
         seconds, step = self.moments.seconds[0], self.step
         times = np.unique(seconds % DAY)
+        if self.events:
+            times = np.arange(0, DAY, step)
         hours = (int(times[0]), int(times[-1] - times[0]) + step)
         length = HOUR if HOUR % step == (window.hours or hours)[1] % HOUR == 0 else step
         slots = cut_slots(window, self.moments, seconds, self.source, hours, length, ahead)
@@ -110,7 +132,10 @@ class Counts:
 
 
 def read_counts(table: Table, layout: Layout, request: CrowdRequest, notes: list[str]) -> Counts:
-    moments = read_moments(table, [layout.start], request.zone)
+    if layout.events:
+        return _read_events(table, layout, request, notes)
+    table = _without_parts_of_rows(table, layout, notes)
+    moments = true_moments(table, layout, request)
     # Loggers stamp a count a few seconds off the minute.
     seconds = moments.seconds[0] = (moments.seconds[0] + MINUTE // 2) // MINUTE * MINUTE
     rows = np.array(table.row_numbers)
@@ -128,7 +153,69 @@ def read_counts(table: Table, layout: Layout, request: CrowdRequest, notes: list
         entries = seconds, place, people, rows
     step = _counting_step(moments, table.source)
     notes.append(f"Read {len(table):,} rows of counts, each taken to cover the {duration_of(step)} from its time on.")
-    return Counts(table.source, moments, step, names, *entries).where(~np.isnan(people)).at(chosen)
+    counts = Counts(table.source, moments, step, names, *entries).where(~np.isnan(people)).at(chosen)
+    if request.places.names:
+        return counts
+    twice, doubts = double_counts(names, _some_times(counts), notes)
+    doubts |= {tidy_name(table.header[column]): doubt for column, doubt in layout.doubts.items()}
+    return replace(counts.at([place for place in chosen if place not in twice]), doubts=doubts)
+
+
+def _read_events(table: Table, layout: Layout, request: CrowdRequest, notes: list[str]) -> Counts:
+    """Events are added up in the longest steps that fit the slots."""
+    warnings: list[str] = []
+    table = rows_with(table, layout.start, warnings, "when")
+    moments = true_moments(table, layout, request)
+    names, place = ["All"], np.zeros((1, len(table)), np.int64)
+    if layout.roles.keys() & {"place", "lat", "x"}:
+        names, place = read_places(table, layout, request, False, notes)
+    people, each = np.ones(len(table)), "one passer-by"
+    if "count" in layout.roles:
+        people, each = read_numbers(table, [layout.roles["count"]], _COUNT)[:, 0], "as many as its count says"
+    usable = (place[0] >= 0) & ~np.isnan(people)
+    warn_of(warnings, table, place[0] < 0, "Events without a place were skipped")
+    warn_of(warnings, table, np.isnan(people), "Events without a count were skipped")
+    if not usable.any():
+        raise InputError(f"{table.source}: no row says both where someone passed and how many.")
+    notes.append(f"Read {len(table):,} rows of events, each taken to be {each}.")
+    window = request.window
+    step = math.gcd(HOUR, window.slot or 0, *window.hours or ()) if moments.has_clock else DAY
+    seconds = moments.seconds[0] = moments.seconds[0] // step * step
+    moments.warnings += warnings
+    counts = Counts(table.source, moments, step, names, seconds, place[0], people, np.array(table.row_numbers), True)
+    return counts.where(usable).at(request.places.named(names, table.source))
+
+
+def _without_parts_of_rows(table: Table, layout: Layout, notes: list[str]) -> Table:
+    """A column such as `direction` may give each place's total beside its parts."""
+    used = {*layout.roles.values(), *layout.start, *layout.place_columns}
+    for column in sorted(set(range(len(table.header))) - used):
+        labels = set(table.columns[column])
+        totals = {label for label in labels if TOTAL_LABEL.fullmatch(label.lower())}
+        if totals and labels > totals:
+            keys = list(
+                zip(
+                    *(table.columns[it] for it in (*layout.start, layout.roles.get("place", layout.start[0]))),
+                    strict=True,
+                )
+            )
+            summed = {key for key, label in zip(keys, table.columns[column], strict=True) if label in totals}
+            rows = [
+                row for row, label in enumerate(table.columns[column]) if label in totals or keys[row] not in summed
+            ]
+            notes.append(f"Where {quoted(table.header[column])} gives a total, the rows of its parts were left out.")
+            return table.with_rows(rows)
+    return table
+
+
+def _some_times(counts: Counts) -> Floats:
+    """[times, places], for up to 300 times from all over the file."""
+    times = np.unique(counts.seconds)
+    times = times[np.unique(np.linspace(0, len(times) - 1, min(len(times), 300)).astype(np.int64))]
+    check_extent(1, len(counts.names), 10 * MOST_LOCATIONS)
+    if not len(times):
+        return np.empty((0, len(counts.names)))
+    return counts.tally(Slots(times, counts.step, True), "sum").people
 
 
 def merge_repeats(cell: Ints, people: Floats, entries: Ints, repeats: Repeats) -> Floats:

@@ -6,12 +6,16 @@ from pathlib import Path
 import numpy as np
 import tomli_w
 
+from scenarios.fitting.column_names import HEADER_HINTS
 from scenarios.fitting.counts import read_counts
+from scenarios.fitting.day_start import true_moments
+from scenarios.fitting.finder import Layout
 from scenarios.fitting.history import busiest_before, forecast_crowd, too_short
 from scenarios.fitting.observed import fit_observed
 from scenarios.fitting.output import csv_bytes
 from scenarios.fitting.request import CrowdFit, CrowdRequest
-from scenarios.fitting.roles import HEADER_HINTS, Layout, find_layout, moment_columns
+from scenarios.fitting.roles import find_layout, moment_columns
+from scenarios.fitting.sightings import rows_with
 from scenarios.fitting.traces import fit_traces
 from scenarios.fitting.window import WEEKDAYS, Slots, clock_of
 from scenarios.limits import MOST_PARTICIPANTS
@@ -21,6 +25,7 @@ from scenarios.reading.options import ReadOptions
 from scenarios.reading.spreadsheet_text import guard_text
 from scenarios.reading.table import Table, read_table
 from scenarios.reading.times import DAY, date_of, read_moments
+from simulator.arrays import Ints
 from simulator.errors import InputError
 
 
@@ -50,16 +55,23 @@ def read_crowd_table(data: bytes, path: Path, request: CrowdRequest, options: Re
 
 def rows_before(table: Table, request: CrowdRequest) -> tuple[Table, Layout]:
     """The rows before --from and their layout. Cut off first, later counts cannot sway even a guess about a column."""
-    moments = read_moments(table, [moment_columns(table, request)], request.zone)
+    start = moment_columns(table, request)
+    dated = rows_with(table, start, [], "a time")
+    moments = read_moments(dated, [start], request.zone)
     if not moments.has_dates:
         raise InputError(f"{table.source} has no dates, so --history does not apply. Name them with --date.")
     if (day := request.window.first_day) is None:
         last = date_of(moments.seconds[0].max())
         raise InputError(f"--history needs --from, the first day to forecast. {table.source} ends on {last}.")
-    past = table.with_rows(np.flatnonzero(moments.seconds[0] < day * DAY).tolist())
-    if not len(past):
-        raise too_short(table.source, day, 0)
-    layout = find_layout(past, request)
+
+    def before(rows: Table, seconds: Ints) -> tuple[Table, Layout]:
+        if seconds.min() >= day * DAY:
+            raise too_short(table.source, day, 0)
+        past = rows.with_rows(np.flatnonzero(seconds < day * DAY).tolist())
+        return past, find_layout(past, request)
+
+    past, layout = before(dated, moments.seconds[0])
+    past, layout = before(past, true_moments(past, replace(layout, end=[]), request).seconds[0])
     if "who" in layout.roles:
         raise InputError(f"--history takes counts, and {table.source} holds traces. Name the counts with --count.")
     return past, layout

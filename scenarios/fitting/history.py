@@ -78,10 +78,11 @@ def too_short(source: str, day: int, days: int) -> InputError:
 
 
 def busiest_before(counts: Counts, day: int, request: CrowdRequest) -> Counts:
-    if not request.places.busiest:
-        return counts
-    past, last_week, weeks = history_before(counts, day, request)
-    return counts.at(request.places.busiest_of(past.totals(weeks_up_to(last_week, weeks))).tolist())
+    if request.places.busiest:
+        past, last_week, weeks = history_before(counts, day, request)
+        counts = counts.at(request.places.busiest_of(past.totals(weeks_up_to(last_week, weeks))).tolist())
+    counts.refuse_doubts()
+    return counts
 
 
 def forecast_crowd(counts: Counts, request: CrowdRequest) -> CrowdFit:

@@ -20,13 +20,14 @@ def fit_observed(counts: Counts, request: CrowdRequest) -> CrowdFit:
     if not counted:
         raise InputError(f"{counts.source} has no counts at the chosen dates, hours and places.")
     if not request.places.names:
-        # Under "zero" or "fill", the other days of the file still say something about a place.
+        # Unless gaps are dropped, the other days of the file still say something about a place.
         known = counted if request.gaps == "drop" else np.unique(counts.place).tolist()
         if empty := [counts.names[place] for place in np.setdiff1d(np.arange(len(counts.names)), known)]:
             notes.append(f"Left out, for lack of any count: {listed(empty)}.")
             counts = counts.at(known)
     if request.places.busiest:
         counts = counts.at(request.places.busiest_of(counts.totals(slots)).tolist())
+    counts.refuse_doubts()
     check_extent(len(slots), len(counts.names))
     warnings: list[str] = []
     slots, seen = _sum_into_slots(counts, slots, request, warnings)

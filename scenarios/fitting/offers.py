@@ -1,13 +1,16 @@
 """A pilot's offers: how many were made at each bid, and how many accepted."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from scenarios.fitting.places import number_places
+from scenarios.fitting.unlike_groups import unlike_groups
 from scenarios.reading.decoding import read_bytes
-from scenarios.reading.names import name_key
+from scenarios.reading.names import name_key, quoted
 from scenarios.reading.numbers import MISSING_MARKS, NumberRule, read_numbers
 from scenarios.reading.options import ReadOptions
 from scenarios.reading.table import Table, read_table
@@ -17,6 +20,8 @@ from simulator.errors import InputError
 _YES = "1 1.0 1,0 1.00 1,00 yes y true t accepted accept ja wahr oui vrai sí si sim verdadero"
 _NO = "0 0.0 0,0 0.00 0,00 no n false f declined decline rejected reject refused nein nee falsch non faux não falso"
 _ANSWERS = dict.fromkeys(_YES.split(), 1.0) | dict.fromkeys(_NO.split(), 0.0) | dict.fromkeys(MISSING_MARKS, np.nan)
+_SHARE_NAME = re.compile(r"%|(?<![a-z])(share|rate|ratio|fraction|proportion|percent(age)?|pct|anteil|taux)(?![a-z])")
+_MOST_PLACES = 200
 
 
 @dataclass(frozen=True)
@@ -58,20 +63,28 @@ class Pilot:
     rows_used: int
     skipped: dict[str, list[int]]  # the row numbers, by reason
     notes: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+    places: dict[str, Offers] = field(default_factory=dict)  # if each is to get its own curve
 
 
-def read_pilot(path: Path, bid: str, accepted: str, offers: str | None, options: ReadOptions) -> Pilot:
+def read_pilot(
+    path: Path, bid: str, accepted: str, offers: str | None, options: ReadOptions, place: str | None = None
+) -> Pilot:
     """One row per offer with a yes or a no; or, with `offers`, rows that count the offers and those accepted."""
-    names = [bid, accepted] if offers is None else [bid, accepted, offers]
+    names = [name for name in (bid, accepted, offers, place) if name is not None]
     table = read_table(read_bytes(path), str(path), options, names)
     columns = [table.column(name) for name in names]
     if len(set(columns)) < len(columns):
-        raise InputError("--bid, --accepted and --offers must each name a different column.")
+        raise InputError("--bid, --accepted, --offers and --place must each name a different column.")
     bids = read_numbers(table, columns[:1], NumberRule("a bid of 0 or more", low=0, high=1e15, gaps=True))[:, 0]
+    notes = list(table.notes)
+    places, where = number_places(table.columns[columns[-1]] if place else ["all"] * len(table))
+    if len(places) > _MOST_PLACES:
+        raise InputError(f"{path}: --place names {len(places):,} places, and the limit is {_MOST_PLACES}.")
     if offers is None:
         taken, made = _read_answers(table, columns[1]), np.ones(len(table))
     else:
-        taken, made = _read_counts(table, columns[1], columns[2])
+        taken, made = _read_counts(table, columns[1], columns[2], notes)
 
     usable, skipped = np.ones(len(table), dtype=bool), {}
     for reason, applies in (
@@ -79,6 +92,7 @@ def read_pilot(path: Path, bid: str, accepted: str, offers: str | None, options:
         ("no bid", np.isnan(bids)),
         ("no offers", ~(made > 0)),
         ("no answer", np.isnan(taken)),
+        ("no place", where < 0),
     ):
         if (usable & applies).any():
             skipped[reason] = [table.row_numbers[row] for row in np.flatnonzero(usable & applies)]
@@ -87,8 +101,15 @@ def read_pilot(path: Path, bid: str, accepted: str, offers: str | None, options:
         raise InputError(f"{path}: no row can be used. The rows have {', or '.join(skipped)}.")
     if blank := sorted(set(range(table.header_row + 1, table.row_numbers[-1])).difference(table.row_numbers)):
         skipped["no entries at all"] = blank
-    tally = Offers.tally(bids[usable], made[usable], taken[usable])
-    return Pilot(str(path), table.header[columns[0]], tally, int(usable.sum()), skipped, table.notes)
+    where, *rows = (array[usable] for array in (where, bids, made, taken))
+    warnings, each = [], {}
+    if place is None:
+        warnings = unlike_groups(table.with_rows(np.flatnonzero(usable).tolist()), columns, *rows)
+    else:
+        each = {places[index]: Offers.tally(*(array[where == index] for array in rows)) for index in np.unique(where)}
+    return Pilot(
+        str(path), table.header[columns[0]], Offers.tally(*rows), len(where), skipped, (*notes,), (*warnings,), each
+    )
 
 
 def _read_answers(table: Table, column: int) -> Floats:
@@ -103,9 +124,23 @@ def _read_answers(table: Table, column: int) -> Floats:
     return np.array([answers[text] for text in cells])
 
 
-def _read_counts(table: Table, accepted: int, offers: int) -> tuple[Floats, Floats]:
+def _read_counts(table: Table, accepted: int, offers: int, notes: list[str]) -> tuple[Floats, Floats]:
     rule = NumberRule("a whole number of offers, 0 or more", low=0, high=1e12, whole=True, gaps=True)
+    name, cells = table.header[accepted], table.columns[accepted]
+    if _SHARE_NAME.search(name_key(name)) or any(re.match(r"0?[.,]0*[1-9]|.*%", cell) for cell in cells):
+        made = read_numbers(table, [offers], rule)[:, 0]
+        notes.append(f"{quoted(name)} was read as the share of the offers that were accepted.")
+        return np.rint(_read_shares(table, accepted) * made), made
     taken, made = read_numbers(table, [accepted, offers], rule).T
     for row in np.flatnonzero(taken > made)[:1]:
         raise table.bad_cell(row, accepted, f"no more than the {made[row]:,.0f} offers made")
     return taken, made
+
+
+def _read_shares(table: Table, column: int) -> Floats:
+    """Numbers above 1 are percentages, if the column's name says that they are no counts."""
+    cells = table.columns[column]
+    percent = _SHARE_NAME.search(name_key(table.header[column])) and not any("%" in cell for cell in cells)
+    rule = NumberRule("a share such as 0.4 or 40%", 0, 100 if percent else 1, percent=True, gaps=True)
+    shares = read_numbers(table, [column], rule)[:, 0]
+    return shares / 100 if (shares > 1).any() else shares

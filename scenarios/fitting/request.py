@@ -36,6 +36,8 @@ class CrowdRequest:
     gaps: Gaps = "stop"
     repeats: Repeats = "stop"
     history: int | None = None  # weeks
+    events: bool = False
+    day_starts: int | None = None  # in seconds; None leaves it to the order of the rows
 
     def __post_init__(self) -> None:
         if not 0 < self.share <= 1:

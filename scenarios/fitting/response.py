@@ -1,6 +1,7 @@
 """From a pilot's offers to the `[response]` section of a scenario."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,7 @@ from scenarios.reading.names import quoted
 from simulator.errors import InputError
 
 _CLEAR_TREND = float(ndtri(0.95))
+_NEAR_ZERO = 0.05  # of the median bid
 
 
 @dataclass(frozen=True)
@@ -37,38 +39,109 @@ class ResponseFit:
     def max_bid(self) -> float:
         return float(self.pilot.offers.bids[-1])
 
+    @property
+    def min_bid(self) -> float:
+        """The lowest bid that was tried, or 0 if that is near 0."""
+        bids = self.pilot.offers.bids
+        return float(bids[0]) if bids[0] > _NEAR_ZERO * np.median(bids) else 0.0
 
-def fit_response(pilot: Pilot, confidence: float | None = None) -> ResponseFit:
-    """The curve of greatest likelihood and, with `confidence`, a cautious one."""
+    @property
+    def price_error(self) -> float:
+        """The standard error of the log of the bid that wins a given share, where the curve rises most with it."""
+        bids, curve = self.pilot.offers.bids, self.curve
+        bid = np.clip([curve.scale], bids[bids > 0][0], bids[-1])
+        low, high = self.region.band(bid)
+        slope = (curve.ceiling - curve(bid)) * bid / curve.scale
+        return float(((high - low) / (2 * ndtri(0.975)) / np.maximum(slope, 1e-12))[0])
+
+
+@dataclass(frozen=True)
+class PilotFit:
+    pilot: Pilot
+    fits: dict[str, ResponseFit]  # by place; "" stands for all
+    confidence: float | None
+    min_bid: float
+    warnings: list[str]
+
+
+def fit_pilot(pilot: Pilot, confidence: float | None = None, straight: bool = False) -> PilotFit:
+    """One curve, or one for each place. The risk is split among the places, so that all curves hold together."""
     if confidence is not None and not 0.5 <= confidence < 1:
         raise InputError(f"--confidence is {confidence:g}, and must be at least 0.5 and less than 1, such as 0.95.")
+    if straight and confidence is None:
+        raise InputError("--straight shapes the cautious curve, so it needs --confidence.")
+    places = pilot.places or {"": pilot.offers}
+    each = None if confidence is None else 1 - (1 - confidence) / len(places)
+    fits, warnings, refusals = {}, list(pilot.warnings), []
+    for name, offers in places.items():
+        source = f"{pilot.source} at {quoted(name)}" if name else pilot.source
+        try:
+            fits[name] = fit_response(replace(pilot, source=source, offers=offers), each, straight)
+        except InputError as error:
+            refusals.append(error)
+        else:
+            warnings += [f"At {quoted(name)}: {text}" if name else text for text in fits[name].warnings]
+    if not fits:
+        raise refusals[0]
+    warnings += [f"A place got no curve. {error}" for error in refusals]
+    # A scenario has one min_bid. A cautious curve is 0 below its own bids, so it needs no more than the lowest.
+    min_bid = (max if confidence is None else min)(fit.min_bid for fit in fits.values())
+    for name in [name for name, fit in fits.items() if fit.max_bid <= min_bid]:
+        raise InputError(
+            f"{pilot.source}: no bid above {min_bid:g} was tried at {quoted(name)}, and none below it at another "
+            "place, so no one min_bid keeps a plan to the bids that were tried. Use --confidence."
+        )
+    return PilotFit(pilot, fits, confidence, min_bid, warnings)
+
+
+def fit_response(pilot: Pilot, confidence: float | None = None, straight: bool = False) -> ResponseFit:
+    """The curve of greatest likelihood and, with `confidence`, a cautious one."""
     offers = pilot.offers
     _refuse_unfit_offers(offers, pilot.source)
     curve = fit_curve(offers)
     if curve.ceiling <= curve.floor:
         raise InputError(f"{pilot.source}: acceptance does not rise with the bid: the best curve falls or is flat.")
     region = likelihood_region(offers, curve)
-    cautious = None if confidence is None else choose_cautious_curve(offers, curve, confidence)
+    cautious = None if confidence is None else choose_cautious_curve(offers, curve, confidence, straight)
     value = float(misfit(offers, curve(offers.bids)))
-    return ResponseFit(pilot, curve, region, value, cautious, tuple(_warnings(offers, curve, region)))
+    warnings = _warnings(offers, curve, region)
+    if straight and cautious and cautious.stepped:
+        warnings.append("The offers speak against diminishing returns, so the table goes in steps despite --straight.")
+    return ResponseFit(pilot, curve, region, value, cautious, tuple(warnings))
 
 
-def choose_cautious_curve(offers: Offers, curve: FittedCurve, confidence: float) -> CautiousCurve:
-    """Steps unless the offers can test for diminishing returns, and pass. Both forms rest on the same bounds."""
-    stepped = len(offers.bids) <= 3 or s_shape_evidence(offers) < 0.05
+def choose_cautious_curve(
+    offers: Offers, curve: FittedCurve, confidence: float, straight: bool = False
+) -> CautiousCurve:
+    """Steps, unless the user vouches for diminishing returns and the offers allow it. The bounds are the same."""
+    stepped = not straight or s_shape_evidence(offers) < 0.01 or goodness_of_fit(offers, curve) < 0.001
     return cautious_curve(offers, curve, confidence, stepped)
 
 
-def response_files(fit: ResponseFit) -> dict[str, bytes]:
-    offers, file = fit.pilot.offers, Path(fit.pilot.source).name
+def response_files(result: PilotFit) -> dict[str, bytes]:
+    offers, file = result.pilot.offers, Path(result.pilot.source).name
     comment = f"# Fitted by crowdbid fit-response to {offers.made.sum():,.0f} offers in {quoted(file)}.\n"
+    fits = result.fits.values()
+
+    def by_place(values: Iterable[object]) -> object:
+        named = dict(zip(result.fits, values, strict=True))
+        return named.get("", {"at": named})
+
     section: dict[str, object]
-    if fit.cautious is None:
-        section = {"curve": "saturating", **{name: float(f"{value:.8g}") for name, value in vars(fit.curve).items()}}
+    if tables := [fit.cautious for fit in fits if fit.cautious]:
+        comment += f"# It lies under any rising true curve at all bids at once with confidence {result.confidence}"
+        comment += ".\n" if all(table.stepped for table in tables) else ", given diminishing returns.\n"
+        bids = np.unique(np.concatenate([table.bids for table in tables]))
+        accept = by_place(np.maximum.accumulate(np.interp(bids, each.bids, each.accept)).tolist() for each in tables)
+        section = {"curve": "table", "bids": bids.tolist(), "accept": accept}
     else:
-        comment += f"# It lies under the true curve at all bids at once with confidence {fit.cautious.confidence}.\n"
-        section = {"curve": "table", "bids": fit.cautious.bids.tolist(), "accept": fit.cautious.accept.tolist()}
-    return {"response.toml": (comment + tomli_w.dumps({"response": section | {"max_bid": fit.max_bid}})).encode()}
+        section = {"curve": "saturating"}
+        for name in ("floor", "ceiling", "scale"):
+            section[name] = by_place(float(f"{getattr(fit.curve, name):.8g}") for fit in fits)
+    sections = {"response": section | {"max_bid": by_place(fit.max_bid for fit in fits)}}
+    if result.min_bid:
+        sections["terms"] = {"min_bid": result.min_bid}
+    return {"response.toml": (comment + tomli_w.dumps(sections)).encode()}
 
 
 def _refuse_unfit_offers(offers: Offers, source: str) -> None:
@@ -137,6 +210,4 @@ def _warnings(offers: Offers, curve: FittedCurve, region: Region) -> list[str]:
         warnings.append("The offers stray from the curve by more than chance explains. Look at the figure.")
     if not region.scale_is_bounded:
         warnings.append("These bids do not pin down the scale: the curve between them is a guess. Try other bids.")
-    if offers.bids[0] > 0.1 * offers.bids[-1]:
-        warnings.append(f"No bid below {offers.bids[0]:g} was offered, so the fitted curve below it is a guess.")
     return warnings

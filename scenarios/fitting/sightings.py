@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from scenarios.fitting.day_start import true_moments
+from scenarios.fitting.finder import Layout
 from scenarios.fitting.places import grid_squares, number_places
 from scenarios.fitting.request import CrowdRequest
-from scenarios.fitting.roles import Layout
 from scenarios.reading.names import listed, name_key
 from scenarios.reading.numbers import MISSING_MARKS, NumberRule, read_numbers
 from scenarios.reading.table import Table
-from scenarios.reading.times import DAY, Moments, read_moments
+from scenarios.reading.times import DAY, Moments
 from simulator.arrays import Bools, Ints
 from simulator.errors import InputError
 
@@ -50,20 +51,15 @@ def read_sightings(
 ) -> tuple[Sightings, Moments]:
     """Rows that lack who or when are skipped, as is a sighting without a place; `warnings` says how many."""
     who = layout.roles["who"]
-    needed = [table.columns[column] for column in (who, *layout.start, *layout.end)]
-    complete = np.array([all(cell.lower() not in MISSING_MARKS for cell in row) for row in zip(*needed, strict=True)])
-    _warn_of(warnings, table, ~complete, "Skipped for lack of who or when")
-    if not complete.any():
-        raise InputError(f"{table.source}: no row says both who was seen and when.")
-    table = table.with_rows(np.flatnonzero(complete).tolist())
+    table = rows_with(table, [who, *layout.start, *layout.end], warnings, "who or when")
 
     from_trips = any(role.startswith("end-") for role in layout.roles)
-    names, place = _read_places(table, layout, request, from_trips, notes)
+    names, place = read_places(table, layout, request, from_trips, notes)
     moments, seconds = _read_times(table, layout, request, from_trips)
     warnings += moments.warnings
-    _warn_of(warnings, table, place.min(axis=0) < 0, "Sightings without a place were skipped")
+    warn_of(warnings, table, place.min(axis=0) < 0, "Sightings without a place were skipped")
     backwards = seconds[-1] < seconds[0]
-    _warn_of(warnings, table, backwards, "Trips that end before they start were taken to end at once")
+    warn_of(warnings, table, backwards, "Trips that end before they start were taken to end at once")
     seconds = np.maximum(seconds, seconds[0])
 
     number = {text: index for index, text in enumerate(dict.fromkeys(table.columns[who]))}
@@ -80,7 +76,16 @@ def read_sightings(
     return sightings.at(sorted(range(len(names)), key=lambda index: name_key(names[index]))), moments
 
 
-def _warn_of(warnings: list[str], table: Table, flagged: Bools, what: str) -> None:
+def rows_with(table: Table, columns: list[int], warnings: list[str], what: str) -> Table:
+    needed = zip(*(table.columns[column] for column in columns), strict=True)
+    complete = np.array([all(cell.lower() not in MISSING_MARKS for cell in row) for row in needed])
+    warn_of(warnings, table, ~complete, f"Skipped for lack of {what}")
+    if not complete.any():
+        raise InputError(f"{table.source}: every row lacks {what}.")
+    return table if complete.all() else table.with_rows(np.flatnonzero(complete).tolist())
+
+
+def warn_of(warnings: list[str], table: Table, flagged: Bools, what: str) -> None:
     if flagged.any():
         rows = [table.row_numbers[row] for row in np.flatnonzero(flagged)]
         warnings.append(f"{what}: {len(rows):,} (row {listed(rows, 5)}).")
@@ -88,17 +93,16 @@ def _warn_of(warnings: list[str], table: Table, flagged: Bools, what: str) -> No
 
 def _read_times(table: Table, layout: Layout, request: CrowdRequest, from_trips: bool) -> tuple[Moments, Ints]:
     """The times as [ends, rows]. A trip with no time for its end is taken to end at once."""
+    moments = true_moments(table, layout, request)
     if not layout.end:
-        moments = read_moments(table, [layout.start], request.zone)
         return moments, np.stack(moments.seconds * (2 if from_trips else 1))
-    moments = read_moments(table, [layout.start, layout.end], request.zone)
     start, end = moments.seconds
     if layout.end[0] == layout.start[0] or not moments.has_dates:
         end = np.where(end < start, end + DAY, end)  # One date for both ends: the trip ran past midnight.
     return moments, np.stack([start, end])
 
 
-def _read_places(
+def read_places(
     table: Table, layout: Layout, request: CrowdRequest, from_trips: bool, notes: list[str]
 ) -> tuple[list[str], Ints]:
     """The names of the places, and the place of each sighting as [ends, rows]."""

@@ -7,9 +7,9 @@ same place looks like someone who stayed. The fit takes the smallest `roaming` t
 import numpy as np
 from scipy.sparse import csr_array
 
+from scenarios.fitting.finder import Layout
 from scenarios.fitting.places import check_extent
 from scenarios.fitting.request import CrowdFit, CrowdRequest
-from scenarios.fitting.roles import Layout
 from scenarios.fitting.sightings import Sightings, read_sightings
 from scenarios.fitting.window import Slots, cut_slots
 from scenarios.reading.table import Table
@@ -60,9 +60,11 @@ def _choose_places(sightings: Sightings, slots: Slots, request: CrowdRequest, so
     inside = slots.containing(sightings.seconds) >= 0
     if not inside.any():
         raise InputError(f"{source} has no sightings at the chosen dates, hours and places.")
-    totals = np.bincount(sightings.place[inside], minlength=len(sightings.names)).astype(float)
-    kept = request.places.busiest_of(totals).tolist()
-    return sightings.at([place for place in kept if totals[place] or request.places.names])
+    within, count = sightings.where(inside), len(sightings.names)
+    seen = np.bincount(within.place, minlength=count)
+    people = np.bincount(_last_in_slot(within.person, slots.containing(within.seconds), within.place)[2], None, count)
+    kept = request.places.busiest_of(people + seen / (seen.max() + 1)).tolist()  # Sightings only break ties.
+    return sightings.at([place for place in kept if seen[place] or request.places.names])
 
 
 def _tally(rows: Ints, columns: Ints, shape: tuple[int, int]) -> Floats:

@@ -11,7 +11,7 @@ from scenarios.limits import MOST_SLOTS
 from scenarios.reading.dates import read_dates
 from scenarios.reading.names import quoted
 from scenarios.reading.options import ReadOptions
-from scenarios.reading.times import DAY, EPOCH, HOUR, MINUTE, Moments, date_of, read_clock_range, time_of
+from scenarios.reading.times import DAY, EPOCH, HOUR, MINUTE, Moments, date_of, read_clock, read_clock_range, time_of
 from simulator.arrays import Bools, Ints
 from simulator.errors import InputError
 
@@ -142,6 +142,13 @@ def parse_zone(name: str) -> datetime.tzinfo:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):
         raise InputError(f"--timezone is {quoted(name)}; expected a zone such as Europe/Paris.") from None
+
+
+def parse_day_start(text: str) -> int:
+    seconds = read_clock(text)
+    if seconds is None:
+        raise InputError(f"--day-starts is {quoted(text)}; expected a time of day, such as 6 or 04:30.")
+    return seconds % DAY
 
 
 def _parse_hours(text: str) -> tuple[int, int]:

@@ -18,13 +18,13 @@ from simulator.errors import InputError
 
 MISSING_MARKS = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "-", "–", "—", "."})
 
-_CURRENCY = (
+CURRENCY = (
     r"(?:[A-Z]{0,3}[$£¥€₹₩₽₺₪₫₱₦฿₴]|(?i:USD|EUR|GBP|JPY|CNY|RMB|CHF|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|INR|BRL|MXN"
     r"|ZAR|KRW|SGD|HKD|KES|MWK|NGN|kr\.?|zł|Kč|Ft|Rs\.?|Fr\.?)|元|円)"
 )
 _DRESSED_NUMBER = re.compile(
-    rf"(?P<sign>[-+]?)\s*(?:(?P<before>{_CURRENCY})\s*(?P<inner_sign>-?))?"
-    rf"(?P<digits>[\d.,](?:[\d.,' ]*[\d.,])?)(?P<exponent>[eE][-+]?\d+)?\s*(?P<after>{_CURRENCY}|%)?",
+    rf"(?P<sign>[-+]?)\s*(?:(?P<before>{CURRENCY})\s*(?P<inner_sign>-?))?"
+    rf"(?P<digits>[\d.,](?:[\d.,' ]*[\d.,])?)(?P<exponent>[eE][-+]?\d+)?\s*(?P<after>{CURRENCY}|%)?",
     re.ASCII,
 )
 _DIGITS = {

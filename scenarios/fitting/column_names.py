@@ -1,0 +1,55 @@
+"""The names that columns go by, as patterns for lower-case text without spaces or punctuation."""
+
+START, END = (
+    "(?:start(?:ed)?|from|origin|pickup|pu|departure|begin)",
+    "(?:end(?:ed)?|stop|to|destination|dropoff|arrival)",
+)
+DATE = "date|day|datum|fecha|jour"
+TIME = "time|timestamp|datetime|datehour|hour|hr|hourofday|timeofday|when|ts|at|zeit|uhrzeit|stunde|heure|hora|period"
+PLACE = "(?:place|location|sensor|site|station|stop|zone|area|counter|venue|cell|where|ort|standort)(?:id|name|code)?"
+WHO = "(?:who|user|person|participant|device|phone|bike|vehicle|taxi|cab|rider|driver|agent|worker)(?:id|name|no)?"
+WHO += "|u?uid|imei|mac(?:address)?|(?:customer|visitor|member|card|subject|subscriber)(?:id|no)"
+COUNT = (
+    "(?:hourly|total|pedestrian|people)?counts?|value|n|pedestrians|footfall|people|visitors|passersby|volume|anzahl"
+)
+_LAT, _LON = "lat|latitude", "lon|lng|long|longitude"
+
+# By role, which is also the flag's name: the names that such a column goes by.
+ROLE_NAMES = {
+    "date": f"(?:{START}|sensing|count)?(?:{DATE})",
+    "time": f"{START}?(?:{TIME})(?:utc|local|start)?|start|{START}(?:date)?time",
+    "place": f"{START}?{PLACE}|origin|from",
+    "count": COUNT,
+    "who": WHO,
+    "lat": f"{START}?(?:station)?(?:{_LAT})",
+    "lon": f"{START}?(?:station)?(?:{_LON})",
+    "x": "x|easting",
+    "y": "y|northing",
+    "end-date": f"{END}date",
+    "end-time": f"{END}(?:{TIME})|end",
+    "end-place": f"{END}{PLACE}|destination|to",
+    "end-lat": f"{END}(?:station)?(?:{_LAT})",
+    "end-lon": f"{END}(?:station)?(?:{_LON})",
+}
+NO_PLACE = (
+    "|year|jahr|month|monat|day|mdate|week|weekday|weekend|dayofweek|dayofyear|dow|quarter|minute|holiday|isholiday|slot"
+    "|id|index|row|unnamed0|temp[cf]?|temperature[cf]?|rain(?:fall)?(?:mm)?|precipitation(?:mm)?|wind(?:speed)?|humidity"
+    "|weather|average|mean|notes?|comments?"
+)
+VAGUE_COUNT = "value|n|volume|total"  # of people, or as well of money
+_SUM = "total|net|gross|avg|average|mean|unit|ticket|base|order|trip|hourly|daily|amount|sum|in|eur|euros?|usd|gbp|chf"
+MONEY = (
+    f"(?:{_SUM})*(?:fare|price|cost|amount|revenue|sale|spend|tip|toll|tax|vat|fee|(?:sur)?charge|paid|pay|payment"
+    f"|income|earning|taking|turnover|profit|wage|umsatz|preis|betrag|prix|montant|eur|euro|usd|gbp|chf)s?(?:{_SUM})*"
+)
+MEASURE = (
+    f"(?:{START}|{END}|gps|station|sensor|site|pos)?(?:{_LAT}|{_LON}|easting|northing|[xy]coord(?:inate)?|coord[xy])"
+    "|(?:trip|ride)?(?:distance|duration|speed|altitude|elevation|accuracy|heading|bearing)(?:m|km|mi|miles|min|s|kmh)?"
+    "|battery(?:level)?"
+)
+IDENTIFIER = (
+    "u?uid|guid|fid|no|nr|serial|imei|zip|zipcode|postcode"
+    "|(?:object|row|record|trip|ride|order|event|user|person|device|bike|vehicle|card|sensor|site|station)(?:id|no|nr)"
+)
+DIRECTION = "in|out|inbound|outbound|ins|outs|entry|entries|exit|exits|(?:north|south|east|west)bound|[nsew]b"
+HEADER_HINTS = ("date", "time", "hour", "timestamp", "datetime", "place", "location", "sensor", "count", "starttime")

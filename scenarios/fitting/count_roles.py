@@ -1,0 +1,163 @@
+"""The columns of a file without traces: wide counts, long counts or a log of events. In doubt, it asks."""
+
+import re
+
+import numpy as np
+
+from scenarios.fitting import column_names as called
+from scenarios.fitting.finder import Finder, Layout
+from scenarios.fitting.request import CrowdRequest
+from scenarios.reading.names import listed, name_key, quoted
+from scenarios.reading.numbers import CURRENCY
+from scenarios.reading.table import TOTAL_LABEL, Table
+from scenarios.reading.times import MINUTE, split_timestamp
+from simulator.errors import InputError
+
+_FRACTION = r"[.,](?!0*$|\d{3}$)\d+$"  # three digits may be thousands
+_COUNT_OR_WHO = "the count (or, for traces, --who was seen; if each row is one passer-by, add --events)"
+
+
+def count_layout(finder: Finder, start: list[int], request: CrowdRequest) -> Layout:
+    table, scattered = finder.table, _times_are_scattered(finder, start)
+    times_repeat = _rows_repeat(finder, start)
+    # In a wide file, "Station" may well head a place's counts.
+    numbered = times_repeat or scattered or request.events or finder.offers("count")
+    places = finder.called(f"{called.PLACE}|device(?:id|name)?") or finder.called(called.ROLE_NAMES["place"])
+    places = [column for column in places if numbered or finder.is_text(column)]
+    if "place" in finder.named:
+        places = [finder.named["place"]]
+    wanted = {name_key(name) for text in request.places.names for name in (text, *text.split(","))}
+
+    def set_aside(columns: list[int]) -> list[int]:
+        columns = [it for it in columns if it not in places and name_key(table.header[it]) not in wanted]
+        finder.set_aside.update(columns)
+        return columns
+
+    mapped = finder.has_coordinates() and (finder.offers("lat") or times_repeat or scattered or request.events)
+    coordinates = finder.called("|".join(called.ROLE_NAMES[role] for role in ("lat", "lon", "x", "y"))) * mapped
+    anonymous = not finder.offers("who")
+    set_aside(finder.called(f"{called.NO_PLACE}|{called.TIME}|{called.DATE}|{called.END}(?:{called.TIME}|date)"))
+    set_aside([column for column in finder.free() if finder.holds_dates(column)])
+    set_aside(finder.called(called.MEASURE) + coordinates)
+    money = set_aside(finder.called(called.MONEY) + _headed(finder, r"[$£¥€₹]|\b(EUR|USD|GBP|CHF)\b"))
+    ids = set_aside(finder.called(called.IDENTIFIER) + _headed(finder, r"(?i:[ _.-](id|code))$|[a-z](Id|ID)$"))
+    texts = [column for column in finder.free() if finder.is_text(column)]
+    numbers = [column for column in finder.free() if column not in texts and column not in places]
+
+    uncounted = anonymous and not numbers and "count" not in finder.named
+    if request.events or (uncounted and (scattered or _rows_repeat(finder, start + (places or texts)))):
+        finder.set_aside.difference_update(coordinates)
+        return _event_layout(finder, start, places or ([] if mapped else texts), request)
+    if scattered and request.gaps != "zero":
+        raise InputError(
+            f"{table.source}: the times are irregular, as in a log of events. Add --events if each row is one "
+            "passer-by, and with it --count if a column says how many. For traces, name --who and --place. "
+            f"There are: {listed(table.header, 25)}."
+        )
+    one_count_among_others = finder.offers("count") and len(finder.free()) + ("count" in finder.named) > 1
+    labelled = texts or one_count_among_others or ids or mapped or _numbered_places(finder, start, numbers)
+    if places or (times_repeat and labelled):
+        finder.need("place", "the place", places or texts)
+        # A lone column of numbers under another name may as well say who was seen, and adding ids up is nonsense.
+        counts = [it for it in finder.called(called.COUNT + "|total") if _counts_people(finder, it, numbers, money)]
+        finder.need("count", _COUNT_OR_WHO, counts)
+        columns = []
+    elif "count" in finder.named:
+        columns = [finder.roles["count"]]
+    elif not numbers or (mapped and not wanted and not finder.offers("count")):
+        raise InputError(
+            f"{table.source}: it is not plain which columns hold counts. Name them with --count or --places, or for "
+            f"traces name --who. If each row is one passer-by, add --events. There are: {listed(table.header, 25)}."
+        )
+    else:
+        columns = _without_totals(finder, numbers, wanted)
+        _refuse_hours_as_places(table, columns)
+    roles = {role: column for role, column in finder.roles.items() if role in ("date", "time", "place", "count")}
+    doubts = {} if wanted or "count" in roles else _odd_columns(finder, columns, bool(money))
+    return Layout(roles, start, place_columns=columns, doubts=doubts)
+
+
+def _event_layout(finder: Finder, start: list[int], places: list[int], request: CrowdRequest) -> Layout:
+    if places and request.grid is None and not finder.named.keys() & {"lat", "x"}:
+        finder.take("place", places)
+    where = finder.take_where(request.grid is not None) if places or finder.has_coordinates() else []
+    if counts := finder.called(called.COUNT):
+        finder.take("count", [column for column in counts if not re.fullmatch(called.VAGUE_COUNT, finder.keys[column])])
+    used = ("date", "time", "count", *where)
+    return Layout({role: finder.roles[role] for role in used if role in finder.roles}, start, events=True)
+
+
+def _headed(finder: Finder, pattern: str) -> list[int]:
+    return [column for column in finder.free() if re.search(pattern, finder.table.header[column])]
+
+
+def _times_are_scattered(finder: Finder, start: list[int]) -> bool:
+    """Counts keep to a grid of times, give or take a few seconds. Events do not."""
+    stamps = map(split_timestamp, dict.fromkeys(finder.table.columns[start[-1]][:2000]))
+    seconds = np.array([stamp[1].seconds for stamp in stamps if stamp and stamp[1]], np.int64)
+    apart = np.diff(np.unique((seconds + MINUTE // 2) // MINUTE))
+    if len(apart) < 2:
+        return False
+    step = np.gcd.reduce(apart)
+    if (apart == step).mean() > 0.5:
+        return bool(step == 1 and len(np.unique(seconds % MINUTE)) > 40)  # so many events that every minute has one
+    return bool(step < 5)
+
+
+def _rows_repeat(finder: Finder, columns: list[int]) -> bool:
+    return finder.distinct(columns) <= 0.75 * len(finder.table)
+
+
+def _numbered_places(finder: Finder, start: list[int], numbers: list[int]) -> bool:
+    """Whether a column of numbers tells the rows of one time apart, and with the same few numbers at each."""
+    rows, times = len(finder.table), finder.distinct(start)
+    few = (column for column in numbers if finder.distinct([column]) <= 1.25 * rows / times < rows)
+    return len(numbers) > 1 and any(finder.distinct([*start, column]) == rows for column in few)
+
+
+def _counts_people(finder: Finder, column: int, numbers: list[int], money: list[int]) -> bool:
+    """A vague name will do only for whole numbers, and where nothing else could be meant."""
+    if finder.share_like(column, CURRENCY):
+        return False
+    if not re.fullmatch(called.VAGUE_COUNT, finder.keys[column]):
+        return True
+    others = [it for it in numbers if it != column and not re.fullmatch(called.DIRECTION, finder.keys[it])]
+    rivals = money + others if finder.keys[column] == "total" else money if finder.keys[column] == "value" else []
+    return not rivals and finder.share_like(column, _FRACTION) < 0.5
+
+
+def _without_totals(finder: Finder, columns: list[int], wanted: set[str]) -> list[int]:
+    names = {column: name_key(finder.table.header[column]) for column in columns}
+    kept = [column for column, name in names.items() if not TOTAL_LABEL.fullmatch(name) or name in wanted]
+    # Beside "in" and "out" alone, the total is the place.
+    return columns if all(re.fullmatch(called.DIRECTION, names[column]) for column in kept) else kept
+
+
+def _odd_columns(finder: Finder, columns: list[int], beside_money: bool) -> dict[int, str]:
+    fractional = [column for column in columns if finder.share_like(column, _FRACTION) >= 0.5]
+    averages = len(fractional) == len(columns) and not beside_money
+    odd = {}
+    for column in columns:
+        sample = finder.sample(column)
+        if finder.share_like(column, CURRENCY):
+            odd[column] = "money"
+        elif finder.share_like(column, r"^0\d+$") > 0.5:
+            odd[column] = "ids"
+        elif finder.share_like(column, r"\.\d{4}") > 0.5 and len({cell.partition(".")[0] for cell in sample}) <= 2:
+            odd[column] = "coordinates"
+        elif column in fractional and (not averages or re.fullmatch(called.VAGUE_COUNT, finder.keys[column])):
+            odd[column] = "money or a measurement"
+    return {
+        column: f"holds what looks like {kind}, such as {quoted(finder.sample(column)[0])}"
+        for column, kind in odd.items()
+    }
+
+
+def _refuse_hours_as_places(table: Table, columns: list[int]) -> None:
+    names = [table.header[column] for column in columns]
+    clocks = all(not name.isdigit() and split_timestamp(name) for name in names)
+    if (len(names) > 1 and clocks) or names == [str(hour) for hour in range(24)]:
+        raise InputError(
+            f"{table.source}: the columns {listed(names, 3)} look like times. "
+            "Give a row for each time, with a column for each place or with the columns place and count."
+        )
