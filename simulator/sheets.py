@@ -3,12 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from simulator.arrays import Floats, Ints
 from simulator.compiler import compiled
+
+if TYPE_CHECKING:
+    from simulator.market import Market
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +26,9 @@ class PriceSheet(ABC):
     def cells(self) -> tuple[Ints, Ints]:
         """The slot and the location of each of `bids`."""
 
-    def capped(self, max_bid: Floats) -> Self:
-        return replace(self, bids=np.minimum(self.bids, max_bid[self.cells()]))
+    def posted(self, market: "Market") -> Self:
+        """With the bids that this market's terms and `max_bid` make of them."""
+        return replace(self, bids=market.terms.allowed(self.bids, market.max_bid[self.cells()]))
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         """Copies of a policy share their sheet, which never changes."""

@@ -6,54 +6,100 @@ import numpy as np
 from scipy.stats import binom
 
 
-def success_chance(market, slot, place, bids):
-    chance, crowd = market.curve[slot, place].accept(np.asarray(bids, float)), market.crowd
+def _counts(market, slot, place, bids):
+    """[bids, how many accept]"""
+    bids, crowd = np.asarray(bids, float)[..., np.newaxis], market.crowd
+    chance = market.curve[slot, place].accept(bids) * ((bids > 0) | (market.terms.min_bid == 0))
+    size = crowd.size[place] if crowd.passing is None else crowd.passing[slot, place]
 
-    def tail(each):
-        return binom.sf(market.required[slot, place] - 1, crowd.size[place], crowd.presence[slot, place] * each)
+    def counts(each):
+        return binom.pmf(np.arange(size + 1), size, crowd.presence[slot, place] * each)
 
     alone = (1 - crowd.herding) * chance
-    return chance * tail(np.minimum(crowd.herding + alone, 1)) + (1 - chance) * tail(alone)
+    return chance * counts(np.minimum(crowd.herding + alone, 1)) + (1 - chance) * counts(alone)
+
+
+def success_chance(market, slot, place, bids):
+    return _counts(market, slot, place, bids)[..., market.required[slot, place] :].sum(axis=-1)
+
+
+def allowed_bids(market, slot, place, points):
+    curve, terms = market.curve[slot, place], market.terms
+    if terms.step:
+        bids = np.round(terms.step * np.arange(curve.max_bid / terms.step + 2), 9)
+    else:
+        least = min(terms.min_bid, curve.max_bid)
+        bids = curve.bid_for(np.linspace(curve.accept(least), curve.highest(), points - bool(least)))
+        bids = np.maximum(bids, terms.min_bid)
+    return np.union1d(bids[(bids >= terms.min_bid) & (bids <= curve.max_bid)], [0.0])
+
+
+def odds_and_cost(market, slot, place, bids):
+    counts, required = _counts(market, slot, place, bids), market.required[slot, place]
+    accepted = np.arange(counts.shape[-1])
+    hired = np.where(accepted >= required, required, accepted * (market.terms.pay == "always"))
+    return counts[..., required:].sum(axis=-1), counts @ hired * bids * (1 + market.terms.fee)
 
 
 def _options(market, slot, place, points):
-    curve = market.curve[slot, place]
-    bids = curve.bid_for(np.linspace(curve.lowest(), curve.highest(), points))
-    success = success_chance(market, slot, place, bids)
-    return success, success * market.required[slot, place] * bids
+    return odds_and_cost(market, slot, place, allowed_bids(market, slot, place, points))
 
 
 def _along(values, axis, axes):
     return values.reshape([-1 if each == axis else 1 for each in range(axes)])
 
 
-def cheapest_schedule(market, points):
-    """For a hard guarantee, or a soft one at one location."""
-    cells = list(itertools.product(range(market.slots), range(market.locations)))
+def _schedules(market, places, points):
+    cells = list(itertools.product(range(market.slots), places))
     cost, counts = 0.0, [1.0]
     for axis, cell in enumerate(cells):
         success, price = (_along(values, axis, len(cells)) for values in _options(market, *cell, points))
         cost = cost + price
         counts = [lost * (1 - success) + won * success for lost, won in zip([*counts, 0], [0, *counts], strict=True)]
-    return np.where(sum(counts[market.quota.sum() :]) >= market.guarantee.target, cost, np.inf).min()
+    return cost, sum(counts[market.quota[places].sum() :])
 
 
-def cheapest_by_state(market, points):
-    """For a soft guarantee at one location: a bid for each (successes, failures) from which the quota is open."""
-    quota = market.quota[0]
+def _sheets(market, place, points):
+    """A bid for each (successes, failures) from which the quota is open."""
+    quota = market.quota[place]
     states = list(itertools.product(range(quota), range(market.slots - quota + 1)))
 
     def outlook(won, failed):
         if (won, failed) not in states:
             return 0.0, float(won == quota)
         axis = states.index((won, failed))
-        success, price = (_along(values, axis, len(states)) for values in _options(market, won + failed, 0, points))
+        success, price = (_along(values, axis, len(states)) for values in _options(market, won + failed, place, points))
         (cost_won, reach_won), (cost_lost, reach_lost) = outlook(won + 1, failed), outlook(won, failed + 1)
         cost = price + success * cost_won + (1 - success) * cost_lost
         return cost, success * reach_won + (1 - success) * reach_lost
 
-    cost, reach = outlook(0, 0)
-    return np.where(reach >= market.guarantee.target, cost, np.inf).min()
+    return outlook(0, 0)
+
+
+def _cheapest(market, plans):
+    """From the costs and chances of all plans of each part, where the parts must all succeed together."""
+    cost, reach = np.zeros(1), np.ones(1)
+    for part in plans:
+        more_cost, more_reach = _unbeaten(*np.broadcast_arrays(*part), market.guarantee.target)
+        both = np.add.outer(cost, more_cost), np.multiply.outer(reach, more_reach)
+        cost, reach = _unbeaten(*both, market.guarantee.target)
+    return cost.min(initial=np.inf)
+
+
+def _unbeaten(cost, reach, target):
+    cost, reach = cost[reach >= target], reach[reach >= target]
+    order = np.argsort(cost)
+    order = order[np.diff(np.maximum.accumulate(reach[order]), prepend=0) > 0]
+    return cost[order], reach[order]
+
+
+def cheapest_schedule(market, points):
+    """For one promise: a hard guarantee, or a soft one at one location or with scope "all"."""
+    return _cheapest(market, [_schedules(market, [place], points) for place in range(market.locations)])
+
+
+def cheapest_by_state(market, points):
+    return _cheapest(market, [_sheets(market, place, points) for place in range(market.locations)])
 
 
 def plain_steady(market, place, points):

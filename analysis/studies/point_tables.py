@@ -78,7 +78,7 @@ def _write_tables(point: Point, plan: Contest, batches: list[list[Path]], folder
                 for percentile, payment in zip(_PERCENTILES, payments, strict=True):
                     write("spread", {"policy": name, "percentile": percentile, "payment": payment})
             if policy.planned.sheet is not None:
-                sheet = policy.planned.sheet.capped(market.max_bid)
+                sheet = policy.planned.sheet.posted(market)
                 file("bids").writelines(text.encode() for text in sheet_rows(prefix, market, sheet))
             summary.append(_summary_row(point, plan, policy, outcomes.get(name)))
             write("summary", summary[-1])

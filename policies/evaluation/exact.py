@@ -6,7 +6,7 @@ import numpy as np
 
 from policies.base import Policy
 from policies.solvers.cell_odds import CellSet
-from policies.solvers.quota_program import follow
+from policies.solvers.prospects import Prospect, of_cells, of_quota_sheet
 from policies.solvers.tails import TINY, quota_odds
 from simulator.arrays import Floats
 from simulator.market import Market
@@ -42,9 +42,11 @@ def exact_figures(market: Market, policy: Policy) -> Exact | None:
 
 def sheet_figures(market: Market, sheet: PriceSheet) -> Exact:
     """The figures of a price sheet, as if the crowd had no memory and nothing were uncertain."""
-    if isinstance(sheet, QuotaSheet):
-        return _of_quota_sheet(market, sheet)
-    return _of_cells(market, *_means(CellSet.of(market), sheet.bids))
+    cells = CellSet.of(market)
+    if not isinstance(sheet, QuotaSheet):
+        return _of_cells(market, *cells.means(sheet.bids))
+    prospects = [of_quota_sheet(cells[:, place], sheet.part(place)) for place in range(market.locations)]
+    return replace(_judged(market, prospects), reacts=True)
 
 
 def best_possible(market: Market) -> Exact:
@@ -52,45 +54,19 @@ def best_possible(market: Market) -> Exact:
     return sheet_figures(market, Schedule(market.max_bid))
 
 
-def _means(cells: CellSet, bids: Floats) -> tuple[Floats, Floats, Floats]:
-    bids = cells.allowed(bids)
-    success, failure = cells.odds(bids)
-    return success, failure, cells.cost(bids, success)
-
-
 def _of_cells(market: Market, success: Floats, failure: Floats, cost: Floats) -> Exact:
-    by_location = [
-        (*quota_odds(wins, fails, quota), quota_odds(wins, fails, _half(quota))[1])
-        for wins, fails, quota in zip(success.T.copy(), failure.T.copy(), market.quota, strict=True)
-    ]
-    exact = _judged(market, cost.sum(axis=0), *np.array(by_location).T)
+    by_location = zip(success.T, failure.T, cost.T, market.quota, strict=True)
+    exact = _judged(market, [of_cells(*location) for location in by_location])
     if market.guarantee.kind == "soft":
         return exact
     with np.errstate(divide="ignore"):
         return replace(exact, log10_robustness=float(np.log10(success).sum()))
 
 
-def _of_quota_sheet(market: Market, sheet: QuotaSheet) -> Exact:
-    cells, by_location = CellSet.of(market), []
-    for location, quota in enumerate(market.quota):
-        part = sheet.part(location)
-        success, failure, cost = _means(cells[part.cells()[0], location], part.bids)
-        visits, ends = follow(part, success, failure)
-        miss = ends[1:].sum()
-        by_location.append((visits @ cost, 1 - miss if miss < 0.5 else ends[0], miss, ends[-_half(quota) :].sum()))
-    return replace(_judged(market, *np.array(by_location).T), reacts=True)
-
-
-def _half(quota: int) -> int:
-    """The fewest successes that are not below half of the quota."""
-    return (quota + 1) // 2
-
-
-def _judged(market: Market, payments: Floats, reach: Floats, miss: Floats, abandoned: Floats) -> Exact:
+def _judged(market: Market, prospects: list[Prospect]) -> Exact:
+    payments, reach, miss, abandoned = np.array(prospects).T.copy()
     target = market.guarantee.target
-    robustness = reach.min()
-    if market.guarantee.scope == "all":
-        robustness = 1 - _any(miss) if _any(miss) < 0.5 else reach.prod()
+    robustness = quota_odds(reach, miss, reach.size)[0] if market.guarantee.scope == "all" else reach.min()
     if target == 1 and miss.any():  # all but certain is not certain, though it rounds to 1
         robustness = min(robustness, float(np.nextafter(1.0, 0.0)))
     # Below 1e-308 floats lose their digits, and a product can stick at the smallest of them.

@@ -1,7 +1,10 @@
 """`payment_floor`: a proven lower bound on the expected payment of any policy that meets the guarantee.
 
 It is the Lagrangian dual of the problems that `optimal` (hard) and `adaptive` (soft) solve. Weak duality makes it a
-bound for any multiplier, and it is taken over a relaxed menu, which undercuts every real bid in [0, max_bid].
+bound for any multiplier, and it is taken over a relaxed menu, which undercuts every allowed bid.
+
+One promise for all locations has the floor of one for each: a policy that meets the first meets the second, and may
+come close to its price by giving up everywhere at once.
 """
 
 from dataclasses import dataclass
@@ -15,7 +18,6 @@ from policies.solvers.penalty_search import PenaltySearch
 from policies.solvers.quota_program import QuotaProgram
 from policies.solvers.roots import least_multiplier
 from simulator.market import Market
-from simulator.market.terms import cell_cost
 
 # Planning time and memory grow with `planning_states`.
 MOST_PLANNING_STATES = 30_000_000
@@ -40,9 +42,10 @@ def payment_floor(market: Market) -> Floor:
     nowhere: list[float | None] = [None] * market.locations
     if not market.has_exact_figures or planning_states(market) > MOST_PLANNING_STATES:
         return Floor(None, nowhere)
-    menu, target, best = menu_for(market, MOST_POINTS).relaxed(), market.guarantee.target, best_possible(market)
+    menu, target, best = menu_for(market, MOST_POINTS), market.guarantee.target, best_possible(market)
     if market.guarantee.kind == "hard":
         return Floor(_hard_floor(menu, target) if best.met else None, nowhere)
+    menu = menu.relaxed()
     floors = [
         _soft_floor(menu, location, quota, target) if best.reach[location] >= target else None
         for location, quota in enumerate(market.quota)
@@ -58,9 +61,9 @@ def _soft_floor(menu: Menu, location: int, quota: int, target: float) -> float |
     return bound and max(0.0, bound * _ROUNDING)
 
 
-def _hard_floor(menu: Menu, target: float) -> float | None:
+def _hard_floor(real: Menu, target: float) -> float | None:
     """Σ min (cost − λ·log s) + λ·log target."""
-    counts = np.bincount(menu.kinds.ravel())
+    menu, counts = real.relaxed(), np.bincount(real.kinds.ravel())
     kinds, log_target = np.arange(counts.size), np.log(target) / _ROUNDING
 
     def slack(multiplier: float) -> float:
@@ -70,10 +73,11 @@ def _hard_floor(menu: Menu, target: float) -> float | None:
     bracket = least_multiplier(slack, float(menu.cost.max()) or 1.0, 1e-6)
     if bracket is None:
         return None
-    multiplier, price = bracket[1], cell_cost(menu.cells.required[:, np.newaxis], menu.bid)
+    multiplier, between = bracket[1], (menu.bid < real.bid) & (not menu.cells.terms.pays_short)
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+        price = menu.cost / menu.success
         # Between two points the price is at least the relaxed one, and price·s − λ·log s is lowest at s = λ / price.
         inside = np.maximum(multiplier / price, np.roll(menu.success, 1, axis=1))
         at_point = menu.cost - multiplier * menu.log_success
-        terms = np.where(multiplier / price < menu.success, price * inside - multiplier * np.log(inside), at_point)
+        terms = np.where(between & (inside < menu.success), price * inside - multiplier * np.log(inside), at_point)
     return max(0.0, float(counts @ terms.min(axis=1) + multiplier * log_target) * _ROUNDING)

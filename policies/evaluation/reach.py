@@ -16,15 +16,11 @@ def impossible_cells_note(market: Market) -> str:
     """Name the cells that need more people than could ever be there."""
     crowd = market.crowd
     mobile = crowd.roaming or crowd.participant
-    most = np.full(market.locations, crowd.participants) if mobile else crowd.size
-    beyond = market.required > most
-    beyond[0] = market.required[0] > crowd.size  # nobody has moved yet
-    cells = np.argwhere(beyond)
-    names = (
-        f"{market.cell_name(slot, place)} (needs {market.required[slot, place]}, "
-        f"has {most[place] if slot else crowd.size[place]})"
-        for slot, place in cells
-    )
+    most = np.array(CellSet.of(market).size)
+    if mobile:
+        most[1:] = crowd.participants  # in the first slot nobody has moved yet
+    cells = np.argwhere(market.required > most)
+    names = (f"{market.cell_name(*cell)} (needs {market.required[*cell]}, has {most[*cell]})" for cell in cells)
     return f"The crowd is too small for {_some(names, len(cells))}." if len(cells) else ""
 
 
@@ -35,11 +31,13 @@ def out_of_reach_note(market: Market) -> str:
         return ""
     if market.guarantee.kind == "soft":
         order = np.argsort(best.reach, kind="stable")
-        short = order[: max(1, int((best.reach < market.guarantee.target).sum()))]
+        count = int((best.reach < market.guarantee.target).sum())
+        together = market.guarantee.scope == "all" and not count
+        short = order[: min(_NAMED, int((best.reach < 1).sum())) or 1 if together else max(1, count)]
         names = (f"{market.location_names[place]} ({_chance(best.reach[place])})" for place in short)
-        blame = f"Short of the target: {_some(names, short.size)}"
+        blame = f"{'Weakest' if together else 'Short of the target'}: {_some(names, short.size)}"
     else:
-        success, failure = CellSet.of(market).odds(market.max_bid)
+        success, failure, _ = CellSet.of(market).means(market.max_bid)
         worst = np.argsort(-failure, axis=None, kind="stable")[:_NAMED]
         cells = [cell for cell in zip(*np.unravel_index(worst, failure.shape), strict=True) if failure[cell] > 0]
         blame = "Weakest: " + ", ".join(f"{market.cell_name(*cell)} ({_chance(success[cell])})" for cell in cells)

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.special import ndtri
 
-from policies.base import SheetPolicy
 from policies.paper.premises import (
     CURVE_TOO_LOW,
     RHO_IS_NOT_SUCCESS,
+    PaperPolicy,
     is_papers_market,
     soft_guarantee,
     varies_over_time,
@@ -16,7 +16,7 @@ from simulator.market import Market
 from simulator.sheets import Schedule
 
 
-class SoftClosedForm(SheetPolicy):
+class SoftClosedForm(PaperPolicy):
     """ρ = α + Φ⁻¹(β)·√(α / T), clipped to [0, 1]: the solution of PB5."""
 
     name = "soft-closed-form"

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from policies.base import SheetPolicy
+from policies.solvers.cell_odds import CellSet
 from policies.solvers.water_filling import Filling, fill_to_sum, is_convex
 from simulator.arrays import Floats
 from simulator.market import Market
@@ -17,10 +18,15 @@ NOT_CONVEX = "The paper's premise fails: cost is not convex in acceptance on thi
 
 
 def is_papers_market(market: Market) -> bool:
-    """Whether a cell succeeds with chance ρ(b)."""
-    crowd = market.crowd
-    everybody_there = (crowd.presence == 1).all() and (market.required <= crowd.size).all()
-    return bool(market.has_exact_figures and crowd.herding == 1 and everybody_there)
+    """Whether a cell succeeds with chance ρ(b) and then costs r·b, for any b, under the paper's guarantees."""
+    cells, terms = CellSet.of(market), market.terms
+    everybody_there = (cells.presence == 1).all() and (cells.required <= cells.size).all()
+    other_rules = terms.limits_bids or terms.fee or _promises_all_quotas(market)
+    return bool(market.has_exact_figures and cells.herding == 1 and everybody_there and not other_rules)
+
+
+def _promises_all_quotas(market: Market) -> bool:
+    return market.guarantee.kind == "soft" and market.guarantee.scope == "all" and market.locations > 1
 
 
 def varies_over_time(market: Market) -> bool:
@@ -48,7 +54,22 @@ def fill_each_location(market: Market, sums: Floats) -> list[Filling]:
     ]
 
 
-class WaterFilled(SheetPolicy):
+class PaperPolicy(SheetPolicy):
+    """Says which parts of the scenario the paper does not know."""
+
+    def plan(self) -> None:
+        super().plan()
+        market = self.market
+        notes = {
+            self.note: bool(self.note),
+            "Planned as if there were no [uncertainty].": market.uncertainty,
+            "Planned for each location by itself, not for all together.": _promises_all_quotas(market),
+            "Its bids are rounded to those that [terms] allows.": market.terms.limits_bids,
+        }
+        self.note = " ".join(note for note, applies in notes.items() if applies)
+
+
+class WaterFilled(PaperPolicy):
     """A policy whose schedule comes from water-filling."""
 
     why_missed = RHO_IS_NOT_SUCCESS

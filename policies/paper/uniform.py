@@ -1,11 +1,10 @@
 """`uniform`: the same acceptance in every cell."""
 
-from policies.base import SheetPolicy
-from policies.paper.premises import CURVE_TOO_LOW
+from policies.paper.premises import CURVE_TOO_LOW, PaperPolicy
 from simulator.sheets import Schedule
 
 
-class Uniform(SheetPolicy):
+class Uniform(PaperPolicy):
     """The bid at which ρ = 1 − ε, or ρ = β."""
 
     name = "uniform"

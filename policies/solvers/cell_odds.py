@@ -34,8 +34,18 @@ class CellSet:
         return CellSet(*arrays, self.curve[cells], self.herding, self.terms)
 
     def allowed(self, bid: Floats) -> Floats:
-        """What is posted for a policy's bid. The other methods take posted bids."""
+        """What is posted for a policy's bid. `odds` and `cost` take posted bids."""
         return self.terms.allowed(bid, self.curve.max_bid)
+
+    def above(self, bid: Floats) -> Floats:
+        """Where the allowed bids above an allowed one begin."""
+        return self.allowed(np.maximum(bid + self.terms.step / 2, self.terms.min_bid))
+
+    def means(self, bid: Floats) -> tuple[Floats, Floats, Floats]:
+        """Success, failure and cost for a policy's bid."""
+        bid = self.allowed(bid)
+        success, failure = self.odds(bid)
+        return success, failure, self.cost(bid, success)
 
     def odds(self, bid: Floats) -> tuple[Floats, Floats]:
         """The chances of success and of failure, each accurate however small.

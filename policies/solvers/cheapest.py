@@ -1,31 +1,40 @@
 """The cheapest price sheets for a whole market."""
 
+from collections.abc import Callable
+
 import numpy as np
 
+from policies.solvers.cell_odds import CellSet
 from policies.solvers.layouts import PILOT_ROWS, even_layout, open_states, rows_per_slot
-from policies.solvers.menus import MOST_POINTS, menu_for
+from policies.solvers.menus import MOST_POINTS, Menu, menu_for
 from policies.solvers.penalty_search import PenaltySearch
+from policies.solvers.prospects import Prospect, of_cells, of_quota_sheet
 from policies.solvers.quota_program import QuotaProgram
+from policies.solvers.risk_sharing import Plan, Priced, share_risk
 from policies.solvers.schedule_search import ScheduleSearch
 from policies.solvers.tails import allowed_risk
 from simulator.arrays import Floats
 from simulator.market import Market
 from simulator.sheets import QuotaSheet, Schedule
 
+# Sharing the risk plans each location once more in every round.
+_CELLS_IN_ROUNDS, _FEWEST_ROUNDS, _MOST_ROUNDS = 5000, 5, 60
+
 
 def cheapest_schedule(market: Market, menu_points: int = MOST_POINTS) -> Schedule:
-    menu, risk = menu_for(market, menu_points), allowed_risk(market.guarantee.target)
+    menu = menu_for(market, menu_points)
     if market.guarantee.kind == "hard":
-        bids = ScheduleSearch(menu, menu.kinds.ravel(), menu.kinds.size, risk).cheapest_bids()
-        return Schedule(bids.reshape(menu.kinds.shape))
-    searches = (
-        ScheduleSearch(menu, kinds, quota, risk) for kinds, quota in zip(menu.kinds.T, market.quota, strict=True)
-    )
-    return Schedule(np.column_stack([search.cheapest_bids() for search in searches]))
+        search = ScheduleSearch(menu, menu.kinds.ravel(), menu.kinds.size, allowed_risk(market.guarantee.target))
+        return Schedule(search.cheapest_bids().reshape(menu.kinds.shape))
+
+    def plan(location: int, risk: float) -> Floats:
+        return ScheduleSearch(menu, menu.kinds[:, location], market.quota[location], risk).cheapest_bids()
+
+    return Schedule(np.column_stack(_by_location(market, plan, _of_bids)))
 
 
 def cheapest_quota_sheet(market: Market, menu_points: int = MOST_POINTS) -> QuotaSheet:
-    return _least_penalties(market, menu_points, per_slot=False)[0]
+    return _least_penalties(market, menu_for(market, menu_points), per_slot=False)[0]
 
 
 def steady_sheet(market: Market, menu_points: int = MOST_POINTS) -> tuple[QuotaSheet, Floats]:
@@ -33,38 +42,59 @@ def steady_sheet(market: Market, menu_points: int = MOST_POINTS) -> tuple[QuotaS
 
     A penalty is 0 where bids of 0 are enough, and infinite where no bids are.
     """
-    return _least_penalties(market, menu_points, per_slot=True)
+    return _least_penalties(market, menu_for(market, menu_points), per_slot=True)
 
 
 def steady_sheet_at(market: Market, penalties: Floats, menu_points: int = MOST_POINTS) -> QuotaSheet:
     """The sheet that minimises cost + penalty × slots of shortfall at each location."""
-    parts, rows = [], rows_per_slot(market)
+    parts, menu = [], menu_for(market, menu_points)
     for location, penalty in enumerate(np.broadcast_to(penalties, market.locations).tolist()):
-        program, is_pilot = _program(market, menu_points, location, per_slot=True)
+        program, is_pilot = _program(market, menu, location, per_slot=True)
         if is_pilot:
-            program = program.narrowed(program.solve(penalty).choice, rows)
+            program = program.narrowed(program.solve(penalty).choice, rows_per_slot(market))
         parts.append(program.sheet(program.solve(penalty).choice))
     return QuotaSheet.joined(parts)
 
 
-def _least_penalties(market: Market, menu_points: int, per_slot: bool) -> tuple[QuotaSheet, Floats]:
-    parts, penalties, risk = [], [], allowed_risk(market.guarantee.target)
-    for location in range(market.locations):
-        (program, is_pilot), start = _program(market, menu_points, location, per_slot), None
+def _least_penalties(market: Market, menu: Menu, per_slot: bool) -> tuple[QuotaSheet, Floats]:
+    def plan(location: int, risk: float) -> tuple[QuotaSheet, float]:
+        (program, is_pilot), start = _program(market, menu, location, per_slot), None
         if is_pilot:
             pilot = PenaltySearch(program, risk).first()
             program, start = program.narrowed(pilot.solution.choice, rows_per_slot(market)), pilot.penalty
         search = PenaltySearch(program, risk)
         best = search.best(start)
-        parts.append(search.sheet_without_slack(best))
-        penalties.append(best.penalty)
+        return search.sheet_without_slack(best), best.penalty
+
+    parts, penalties = zip(*_by_location(market, plan, lambda cells, _, p: of_quota_sheet(cells, p[0])), strict=True)
     return QuotaSheet.joined(parts), np.array(penalties)
 
 
-def _program(market: Market, menu_points: int, location: int, per_slot: bool) -> tuple[QuotaProgram, bool]:
+def _program(market: Market, menu: Menu, location: int, per_slot: bool) -> tuple[QuotaProgram, bool]:
     """The program on all states, or else a pilot that finds which of them are worth listing."""
-    menu, quota, slots = menu_for(market, menu_points), int(market.quota[location]), market.slots
-    rows = rows_per_slot(market)
+    quota, slots, rows = int(market.quota[location]), market.slots, rows_per_slot(market)
     is_pilot = bool(open_states(quota, slots) > rows * slots)
     layout = even_layout(quota, slots, max(rows, PILOT_ROWS) if is_pilot else slots, with_lost=not per_slot)
     return QuotaProgram(menu, menu.kinds[:, location].copy(), layout, per_slot), is_pilot
+
+
+def _by_location(
+    market: Market, plan: Callable[[int, float], Plan], prospect: Callable[[CellSet, int, Plan], Prospect]
+) -> list[Plan]:
+    """Each location's `plan` at the risk that the guarantee leaves to it."""
+    target, locations, cells = market.guarantee.target, range(market.locations), CellSet.of(market)
+    if market.guarantee.scope == "each" or market.locations == 1:
+        return [plan(location, allowed_risk(target)) for location in locations]
+
+    def priced(location: int, risk: float) -> Priced[Plan]:
+        found = plan(location, risk)
+        figures = prospect(cells[:, location], market.quota[location], found)
+        return Priced(found, figures.cost, figures.miss)
+
+    least = [_of_bids(cells[:, place], market.quota[place], market.max_bid[:, place]).miss for place in locations]
+    rounds = int(np.clip(_CELLS_IN_ROUNDS // market.required.size, _FEWEST_ROUNDS, _MOST_ROUNDS))
+    return share_risk(priced, np.array(least), target, rounds)
+
+
+def _of_bids(cells: CellSet, quota: int, bids: Floats) -> Prospect:
+    return of_cells(*cells.means(bids), quota)

@@ -1,4 +1,4 @@
-"""Menus: for each kind of cell, a rising list of bids with their true chances and costs.
+"""Menus: for each kind of cell, a rising list of allowed bids with their true chances and costs.
 
 The optimisers choose among these points, so they search each cell globally, whatever the shape of its cost. The points
 are dense where both the bid and the odds change, and absent where either stands still.
@@ -16,7 +16,6 @@ from policies.solvers.roots import crossing
 from simulator.arrays import Floats, Ints
 from simulator.compiler import compiled
 from simulator.market import Market
-from simulator.market.terms import cell_cost
 
 MOST_POINTS = 2048
 _FEWEST_POINTS = 48
@@ -59,23 +58,25 @@ class Menu:
         return Hull(*lower_hulls(self.log_success, self.cost))
 
     def relaxed(self) -> "Menu":
-        """Each point's odds at the bid of the point before: better than any real bid between the two."""
-        cheaper = np.concatenate([self.bid[:, :1], self.bid[:, :-1]], axis=1)
-        cost = cell_cost(self.cells.required[:, np.newaxis], cheaper) * self.success
+        """Each point's odds at the lowest allowed bid above the point before: better than any real bid between them."""
+        cells = self.cells[:, np.newaxis]
+        cheaper = np.minimum(self.bid, cells.above(np.roll(self.bid, 1, axis=1)))
+        # Where a cell that falls short is paid, cost is not in proportion to success, and only known to rise.
+        cost = cells.means(cheaper)[2] if cells.terms.pays_short else cells.cost(cheaper, self.success)
         return Menu(self.cells, self.kinds, cheaper, self.success, self.failure, cost)
 
     def least_bid(self, kind: int, failure: float) -> float:
-        """The least bid, between the points too, that fails with at most this chance."""
+        """The least allowed bid, between the points too, that fails with at most this chance."""
         cell = self.cells[kind : kind + 1]
         point = int(np.argmax(self.failure[kind] <= max(failure, self.failure[kind, -1])))
         bid = float(self.bid[kind, point])
 
         def slack(bid: float) -> float:
-            return failure - float(cell.odds(np.array([bid]))[1][0])
+            return failure - float(cell.odds(cell.allowed(np.array([bid])))[1][0])
 
         if point > 0 and slack(self.bid[kind, point - 1]) < 0 <= slack(bid):
             bid = crossing(slack, self.bid[kind, point - 1], bid, max(bid * 1e-9, 1e-300))[1]
-        return bid
+        return float(cell.allowed(np.array([bid]))[0])
 
 
 @lru_cache(maxsize=1)  # `optimal`, `adaptive` and the floor ask in turn
@@ -88,27 +89,50 @@ def menu_for(market: Market, most_points: int) -> Menu:
     # Were every cell to fail this often, a ten-thousandth of the risk that is allowed would be used.
     negligible = max(1e-4 * (1 - market.guarantee.target) / kinds.size, 1e-30)
     rows = _POINTS_AT_ONCE // points
-    parts = [_refine(cells[start : start + rows, np.newaxis], points, negligible) for start in range(0, count, rows)]
+    batches = (cells[start : start + rows, np.newaxis] for start in range(0, count, rows))
+    steps = market.max_bid.max() / market.terms.step if market.terms.step else np.inf
+    parts = [_every_step(each, int(steps)) if steps < points else _refine(each, points, negligible) for each in batches]
     bid, success, failure = (np.concatenate(columns) for columns in zip(*parts, strict=True))
     failure = np.where(failure > 0, np.maximum(failure, _LEAST_FAILURE), 0.0)
     return Menu(cells, kinds, bid, success, failure, cells[:, np.newaxis].cost(bid, success))
 
 
-def _refine(cells: CellSet, points: int, negligible: float) -> tuple[Floats, Floats, Floats]:
+def _every_step(cells: CellSet, steps: int) -> Floats:
+    least = cells.above(np.zeros(1))
+    return _evaluate(cells, np.column_stack([0 * least, least + cells.terms.step * np.arange(steps + 1)]))[1:]
+
+
+def _refine(cells: CellSet, points: int, negligible: float) -> Floats:
     """Start from a coarse list of ρ, and add points in rounds where the list is least exact."""
-    table = _evaluate(cells, _first_chances(cells))
+    table = _at_chances(cells, _first_chances(cells))
+    if cells.terms.limits_bids:
+        table = _merged(table, _evaluate(cells, cells.above(np.zeros(1))))
     total = max(points, table.shape[2] + _FEWEST_POINTS // 2)
     rounds = np.geomspace(table.shape[2], total, 6).round().astype(int)
     for extra in np.diff(rounds):
-        more = _evaluate(cells, _spread(table[0], _coarseness(table[1], table[2], table[3], negligible), extra))
-        table = np.concatenate([table, more], axis=2)
-        table = np.take_along_axis(table, np.argsort(table[0], axis=1, kind="stable")[np.newaxis], axis=2)
-    return table[1], table[2], table[3]
+        coarseness = _coarseness(table[1], table[2], table[3], negligible)
+        if cells.terms.limits_bids:
+            coarseness *= cells.above(table[1, :, :-1]) < table[1, :, 1:]
+        table = _merged(table, _at_chances(cells, _spread(table[0], coarseness, extra)))
+    return table[1:]
 
 
-def _evaluate(cells: CellSet, chances: Floats) -> Floats:
-    bids = np.where(cells.required > 0, cells.curve.bid_for(chances), 0.0)
-    return np.stack([chances, bids, *cells.odds(bids)])
+def _at_chances(cells: CellSet, chances: Floats) -> Floats:
+    table = _evaluate(cells, cells.curve.bid_for(chances))
+    if not cells.terms.limits_bids:
+        table[0] = chances
+    return table
+
+
+def _evaluate(cells: CellSet, bids: Floats) -> Floats:
+    """[ρ, bid, success, failure] × kinds × points."""
+    bids = np.where(cells.required > 0, cells.allowed(bids), 0.0)
+    return np.stack([cells.curve.accept(bids), bids, *cells.odds(bids)])
+
+
+def _merged(table: Floats, more: Floats) -> Floats:
+    table = np.concatenate([table, more], axis=2)
+    return np.take_along_axis(table, np.argsort(table[1], axis=1, kind="stable")[np.newaxis], axis=2)
 
 
 def _first_chances(cells: CellSet) -> Floats:

@@ -31,7 +31,7 @@ class Node:
     penalty: float
     solution: Solution  # keeps the risk, if anything does
     pivot: int = 0  # the row whose choice brought the risk within bounds
-    splits: bool = False  # whether a cheaper choice may lie to either side of that row's
+    split: int = 0  # where to cut that row's range, if a cheaper choice may lie to either side
 
 
 class PenaltySearch:
@@ -62,7 +62,7 @@ class PenaltySearch:
             return best
         order = count()
         queue = [(best.bound, next(order), best)]
-        for _ in range(min(_MOST_BRANCHES, 2 + _STATES_IN_BRANCHES // np.count_nonzero(self.program.top))):
+        for _ in range(min(_MOST_BRANCHES, 2 + _STATES_IN_BRANCHES // int(np.count_nonzero(self.program.top)))):
             if not queue or queue[0][0] >= best.solution.cost * (1 - _CLOSE_ENOUGH):
                 break
             for child in self._branch(heapq.heappop(queue)[2]):
@@ -88,9 +88,9 @@ class PenaltySearch:
         return sheet
 
     def _branch(self, node: Node) -> list[Node]:
-        if not node.splits:
+        if not node.split:
             return []
-        point = node.solution.choice[node.pivot]
+        point = node.split
         halves = [(node.low, _with(node.high, node.pivot, point - 1)), (_with(node.low, node.pivot, point), node.high)]
         children = (self._relax(low, high, node.penalty) for low, high in halves)
         return [child for child in children if child]
@@ -117,7 +117,8 @@ class PenaltySearch:
         if jump > 1:
             steps = first_count(lambda n: program.play(_with(choice, pivot, short + n)).miss <= self.risk, jump)
             choice = _with(choice, pivot, short + steps)
-        return Node(low, high, bound, bracket[1], program.play(choice), pivot, jump > 1)
+        split = max(choice[pivot], short) if jump > 1 or program.menu.cells.terms.limits_bids else 0
+        return Node(low, high, bound, bracket[1], program.play(choice), pivot, split)
 
     def _penalties(self, low: Ints, high: Ints, start: float, tolerance: float) -> tuple[float, float] | None:
         solve = self.program.solve

@@ -2,22 +2,23 @@
 
 Gauss–Legendre rules on pieces. The pieces shrink toward both ends, where ρ or s can be steep, and are laid around the
 bids at which just enough people accept, where s climbs from 0 to 1 over a range that narrows as the crowd grows.
+Bids on a step are summed one by one; only beyond the first few thousand steps does the integral stand for the sum.
 """
 
 import numpy as np
 
 from policies.solvers.cell_odds import CellSet
-from simulator.arrays import Floats
-from simulator.market.terms import cell_cost
+from simulator.arrays import Floats, Ints
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _SHARES = np.concatenate([[0.0, 0.5, 1.0], 4.0 ** -np.arange(1, 15), 1 - 4.0 ** -np.arange(1, 8)])
 _DEVIATIONS = np.array([-12, -7, -4, -2, 0, 2, 4, 7, 12, 20, 35])
 _KINDS_AT_ONCE = 1024
+_MOST_STEPS = 2048
 
 
 def mean_over_bids(cells: CellSet, ceiling: Floats) -> tuple[Floats, Floats, Floats]:
-    """Success, failure and cost, shaped like `cells`. Bids above a cell's `max_bid` are posted as `max_bid`."""
+    """Success, failure and cost, shaped like `cells`. Bids are posted as the terms and the true `max_bid` allow."""
     examples, kinds = cells.distinct(ceiling)
     cells, ceiling = cells[examples], ceiling[examples]
     batches = [(slice(start, start + _KINDS_AT_ONCE), np.newaxis) for start in range(0, ceiling.size, _KINDS_AT_ONCE)]
@@ -26,16 +27,28 @@ def mean_over_bids(cells: CellSet, ceiling: Floats) -> tuple[Floats, Floats, Flo
 
 
 def _integrate(cells: CellSet, ceiling: Floats) -> Floats:
-    edges = np.sort(np.minimum(_edges(cells, ceiling), ceiling), axis=1)
+    step, top = cells.terms.step, cells.allowed(ceiling)
+    count = min(int(top.max() / step) + 1, _MOST_STEPS) if step else 1
+    listed = np.minimum(cells.allowed(cells.above(np.zeros(1)) + step * np.arange(count)), top)
+    # Each listed bid takes the draws that are rounded up to it, and the top one those that are rounded down.
+    reached, end = np.minimum(listed, ceiling), np.minimum(top, ceiling)
+    shares = np.column_stack([np.diff(reached, axis=1, prepend=0.0), ceiling - end])
+    owner, point = np.nonzero(shares > 0)
+    edges = np.sort(np.clip(_edges(cells, ceiling), reached[:, -1:], end), axis=1)
     kind, piece = np.nonzero(np.diff(edges, axis=1) > 0)
-    start, end = edges[kind, piece, np.newaxis], edges[kind, piece + 1, np.newaxis]
-    pieces = cells[kind]
-    bids = np.minimum(start + (end - start) * (_NODES + 1) / 2, pieces.curve.max_bid)
-    weights = (end - start) * _WEIGHTS
-    success, failure = pieces.odds(bids)
-    total = np.bincount(kind, weights.sum(axis=1))
-    terms = (success, failure, cell_cost(pieces.required, bids, success))
-    return np.array([np.bincount(kind, (term * weights).sum(axis=1)) / total for term in terms])
+    start, width = edges[kind, piece, np.newaxis], np.diff(edges, axis=1)[kind, piece, np.newaxis]
+    nodes = np.minimum(start + width * (_NODES + 1) / 2 + step / 2, top[kind])
+    atoms = np.column_stack([listed, top])[owner, point, np.newaxis], shares[owner, point, np.newaxis]
+    sums = _weighted(cells, owner, *atoms) + _weighted(cells, kind, nodes, width * _WEIGHTS / 2)
+    return np.asarray(sums[1:] / sums[0])
+
+
+def _weighted(cells: CellSet, kinds: Ints, bids: Floats, weights: Floats) -> Floats:
+    """For each kind, the weighted sums of 1, success, failure and cost."""
+    some = cells[kinds]
+    success, failure = some.odds(bids)
+    terms = (1.0, success, failure, some.cost(bids, success))
+    return np.array([np.bincount(kinds, (term * weights).sum(axis=1), cells.required.size) for term in terms])
 
 
 def _edges(cells: CellSet, ceiling: Floats) -> Floats:

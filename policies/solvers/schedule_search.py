@@ -12,6 +12,8 @@ import numpy as np
 
 from policies.solvers.cell_group import WORTH_A_STEP, CellGroup
 from policies.solvers.dents import Pieces, cut_at_dents, likely_moves
+from policies.solvers.enumeration import enumerated
+from policies.solvers.knapsack import cheapest_mix
 from policies.solvers.menus import Hull, best_points
 from policies.solvers.roots import first_count, least_multiplier
 from policies.solvers.tails import decisive_chances
@@ -54,7 +56,16 @@ class ScheduleSearch(CellGroup):
             choices += [self._across_dents(pieces, choice) for choice in choices]
             if self.kinds.size <= _FEW_CELLS and self.menu.kinds.size <= _SMALL_MARKET:
                 choices += self.restarts()
-        return self.bids_without_slack(min(choices, key=self.cost))
+        best = min(choices, key=self.cost)
+        if self.menu.cells.terms.step and self.menu.kinds.size <= _MEDIUM_MARKET:
+            best = enumerated(self, best) if self.spare else self._packed(best)
+        return self.bids_without_slack(best)
+
+    def _packed(self, start: Ints) -> Ints:
+        """With bids on a step and no cell to spare, the problem is a knapsack whose weights are −log s."""
+        menu = self.menu
+        choice = cheapest_mix(-menu.log_success[self.kinds], menu.cost[self.kinds], -np.log1p(-self.risk))
+        return start if choice is None or self.slack(choice) < 0 else min(start, choice, key=self.cost)
 
     def _all_succeed(self, worth: Floats) -> _Candidate | None:
         """The plan in which every cell with some worth counts on succeeding."""
