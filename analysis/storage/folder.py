@@ -106,8 +106,9 @@ def holding(folder: Path, fingerprint: str, overwrite: bool) -> Iterator[Path]:
 
 
 def refuse_to_displace_inputs(folder: Path, result_names: Iterable[str], inputs: Iterable[Path]) -> None:
-    """The same command must find its inputs again."""
-    targets = {(folder / name).resolve() for name in set(result_names) - own_files(folder)}
+    """The same command must find its inputs again. Only our copy of the scenario is written back as it was."""
+    copies = {name for name in own_files(folder) if name.startswith("scenario/")}
+    targets = {(folder / name).resolve() for name in set(result_names) - copies}
     for path in inputs:
         if path.resolve() in targets:
             raise InputError(f"{path} is an input, and a result file of that name goes there. Choose another --out.")

@@ -10,6 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from analysis.report.workbook import PRICES, write_prices
 from analysis.running.point_work import finished_folder
 from analysis.running.workload import run_points
 from analysis.storage.columns import COLUMNS, OPTIONAL
@@ -53,7 +54,7 @@ def run_scenario(
             raise InputError("keep=False leaves nothing on the disk, so there can be no `out`. Give one or the other.")
         with TemporaryDirectory(prefix="crowdbid-") as scratch:
             with claim(Path(scratch), scenario.fingerprint, overwrite) as work:
-                run_held(scenario, work, Path(scratch), workers, cluster, report=False)
+                run_held(scenario, work, Path(scratch), workers, cluster, report=False, prices=False)
             return Results(scratch, in_memory=True)
     folder = default_folder(scenario) if out is None else Path(out)
     refuse_to_displace_inputs(folder, result_names(scenario), input_paths(scenario))
@@ -69,7 +70,7 @@ def default_folder(scenario: Scenario) -> Path:
 
 def result_names(scenario: Scenario) -> list[str]:
     """The files that a run may write and that could be inputs too."""
-    return [*(f"{table}.csv" for table in COLUMNS), "prices.xlsx", *(f"scenario/{n}" for n in scenario.stored_files())]
+    return [*(f"{table}.csv" for table in COLUMNS), PRICES, *(f"scenario/{n}" for n in scenario.stored_files())]
 
 
 def input_paths(scenario: Scenario) -> list[Path]:
@@ -85,6 +86,7 @@ def run_held(
     report: bool,
     more_files: Mapping[str, bytes] | None = None,
     more_manifest: Mapping[str, Any] | None = None,
+    prices: bool = True,
 ) -> None:
     """The run itself, in a folder that the caller is `holding`."""
     started, staged = time.perf_counter(), work / "staged"
@@ -99,11 +101,14 @@ def run_held(
     points = [json.loads((share / POINT_FILE).read_bytes()) for share in shares]
     manifest = {**describe_run(scenario, points, timings), "lines": lines, **(more_manifest or {})}
     write_atomically(staged / MANIFEST, manifest_bytes(manifest))
+    results = Results(staged)
+    if prices:
+        write_prices(results, staged)
     if report:
         from analysis.report.page import draw_report  # the drawing libraries take seconds to import
 
         started = time.perf_counter()
-        draw_report(Results(staged), staged)
+        draw_report(results, staged)
         timings["report_seconds"] = round(time.perf_counter() - started, 3)
     publish(staged, folder, manifest)
 
