@@ -14,6 +14,7 @@ import typer
 import analysis.commands
 from analysis.commands.flags import app
 from analysis.wording import printable
+from scenarios.arguments import command_line
 from simulator import InputError, RunError, __version__
 
 
@@ -46,9 +47,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     commands["run"].epilog = "\n".join(["\b", "Other commands, each with its own --help:", *others])
     name = words.pop(0) if words[0] in commands else None
     try:
-        commands[name or "run"].main(
-            words, prog_name=f"crowdbid {name or ''}".strip(), help_option_names=["-h", "--help"]
-        )
+        with command_line():
+            commands[name or "run"].main(
+                words, prog_name=f"crowdbid {name or ''}".strip(), help_option_names=["-h", "--help"]
+            )
     except (InputError, RunError, OSError) as error:
         print("Error: " + "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,17 +1,20 @@
 """What every policy is."""
 
+import copy
 import inspect
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
-from dataclasses import is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from simulator.arrays import Floats
 from simulator.bidding import View
 from simulator.market import Market
+from simulator.sandbox import planned_apart
 from simulator.sheets import PriceSheet
 
 # A long search tells this listener which share of its work is done.
@@ -34,7 +37,7 @@ class Policy:
     why_missed: str = ""
 
     def __init__(self, market: Market, **options: Any) -> None:
-        if options and (unknown := options.keys() - {"seed", *option_names(type(self))}):
+        if options and (unknown := options.keys() - {"seed", *option_defaults(type(self))}):
             raise TypeError(f"{self.name} has no option {min(unknown)!r}")
         self.market = market
         vars(self).update(options)
@@ -88,6 +91,19 @@ class SheetPolicy(Policy):
         return self._sheet if type(self).bids is SheetPolicy.bids else None
 
 
+class GivenSheet(SheetPolicy):
+    """A planner's own table of bids."""
+
+    sheet: PriceSheet
+
+    def price_sheet(self) -> PriceSheet:
+        bids, ceiling = self.sheet.bids, self.market.max_bid[self.sheet.cells()]
+        allowed = self.market.terms.allowed(bids, ceiling)
+        if moved := np.count_nonzero(~np.isclose(allowed, bids, rtol=1e-9, atol=0)):
+            self.note = f"{moved:,} of its {bids.size:,} bids were rounded to those that [terms] allows."
+        return replace(self.sheet, bids=allowed)
+
+
 class StoredSheet(SheetPolicy):
     """Plays a price sheet that was planned earlier."""
 
@@ -97,33 +113,47 @@ class StoredSheet(SheetPolicy):
 
 def construct(kind: type[Policy], market: Market, seed: int, options: Mapping[str, Any]) -> Policy:
     """A planned policy, whether its class keeps our `__init__`, has its own, or is a dataclass."""
-    policy = kind.__new__(kind)
-    given = {"market": market, "seed": seed, **options}
-    vars(policy).update(given)
-    takes_market, keywords = _init_parameters(kind)
-    kind.__init__(policy, *([market] if takes_market else []), **{key: given[key] for key in keywords & given.keys()})
-    if not policy._planned:
-        policy.plan()
-    return policy
+
+    def plan() -> Policy:
+        policy = kind.__new__(kind)
+        given = {"market": market, "seed": seed, **copy.deepcopy(dict(options))}
+        vars(policy).update(given)
+        takes_market, keywords = _init_parameters(kind)
+        kind.__init__(policy, *[market] * takes_market, **{key: given[key] for key in keywords.keys() & given.keys()})
+        if not policy._planned:
+            policy.plan()
+        _ = policy.planned_sheet  # in case a subclass's `plan` left it undone
+        return policy
+
+    return planned_apart(kind, plan)
 
 
-def option_names(kind: type[Policy]) -> set[str]:
-    """The public class attributes that a policy adds to `Policy`, and the keywords of its own `__init__`."""
-    plain = {
-        name for name, value in inspect.getmembers_static(kind) if not (callable(value) or hasattr(value, "__get__"))
+def option_defaults(kind: type[Policy]) -> dict[str, Any]:
+    """The public class attributes that a policy adds to `Policy`, and the keywords of its own `__init__`.
+
+    An option that has no default has None here.
+    """
+    declared = {name: None for base in kind.__mro__ for name in inspect.get_annotations(base)}
+    members = inspect.getmembers_static(kind)
+    plain = {name: value for name, value in members if not (callable(value) or hasattr(value, "__get__"))}
+    keywords = _init_parameters(kind)[1]
+    defaults = declared | keywords | plain | {name: value for name, value in keywords.items() if value is not None}
+    if is_dataclass(kind):
+        defaults |= {each.name: each.default_factory() for each in fields(kind) if callable(each.default_factory)}
+    return {
+        name: value
+        for name, value in defaults.items()
+        if not (name[0] == "_" or name == "market" or hasattr(Policy, name))
     }
-    declared = {name for base in kind.__mro__ for name in inspect.get_annotations(base)}
-    names = plain | declared | _init_parameters(kind)[1]
-    return {name for name in names - {"market"} if not (name.startswith("_") or hasattr(Policy, name))}
 
 
-def _init_parameters(kind: type[Policy]) -> tuple[bool, set[str]]:
-    """Whether `__init__` takes the market first, and the names of its other parameters."""
+def _init_parameters(kind: type[Policy]) -> tuple[bool, dict[str, Any]]:
+    """Whether `__init__` takes the market first, and the defaults of its other parameters."""
     parameters = list(inspect.signature(kind).parameters.values())
     by_position = bool(parameters) and parameters[0].kind < inspect.Parameter.KEYWORD_ONLY and not is_dataclass(kind)
     takes_market = by_position and (parameters[0].name == "market" or parameters[0].default is inspect.Parameter.empty)
     named = (each for each in parameters[takes_market:] if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY))
-    return takes_market, {each.name for each in named}
+    return takes_market, {each.name: None if each.default is each.empty else each.default for each in named}
 
 
 def memory_note(market: Market) -> str:

@@ -42,7 +42,6 @@ def plan_policy(kind: type[Policy], market: Market, seed: int, options: Mapping[
     """Plan for `market`, which is what the owner believes."""
     try:
         policy = construct(kind, market, seed, options)
-        _ = policy.planned_sheet  # in case a subclass's `plan` left it undone
     except (RunError, MemoryError):
         raise
     except PLUGIN_FAULTS as error:

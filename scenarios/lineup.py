@@ -1,17 +1,18 @@
 """Which policies a scenario runs, and with which options."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import PurePosixPath
 from typing import Any
 
-from policies.base import Policy, option_names
+from policies.base import GivenSheet, Policy
 from policies.catalogue import BUILT_IN, default_policies
 from policies.evaluation.floor import MOST_PLANNING_STATES, planning_states
-from scenarios import schema
+from scenarios.bid_tables import read_bids
 from scenarios.files import InputFiles
 from scenarios.plugins import load_class
-from scenarios.sections import validated
-from scenarios.settings import Setting, Settings, section, show, suggest
+from scenarios.policy_options import checked_options
+from scenarios.settings import Setting, Settings, show, suggest
 from simulator.market import Market
 
 
@@ -20,6 +21,8 @@ class Entrant:
     name: str
     kind: type[Policy]
     options: Mapping[str, Any]
+    clairvoyant: bool = False  # plans on the true market
+    not_stored: Setting | None = None  # where a stored scenario names a class that it lacks
 
     @property
     def built_in(self) -> bool:
@@ -27,29 +30,55 @@ class Entrant:
 
 
 def build_lineup(settings: Settings, files: InputFiles, market: Market, belief: Market) -> list[Entrant]:
+    options = {name: checked_options(name, kind, settings, market.locations) for name, kind in BUILT_IN.items()}
     listed = settings.get(("run", "policies"))
     if listed is None:
-        kinds = {name: BUILT_IN[name] for name in default_policies(market, belief)}
-    else:
-        kinds = {}
-        for spec in listed.value:
+        return [Entrant(name, BUILT_IN[name], options[name]) for name in default_policies(market, belief)]
+    lineup = []
+    for spec in listed.value:
+        if isinstance(spec, dict):
+            lineup.append(_table_entrant(listed, spec, files, market, settings))
+        elif spec in files.not_stored:
+            lineup.append(Entrant(spec.rpartition(":")[2], Policy, {}, not_stored=listed))
+        else:
             name, kind = _policy_class(listed, spec, files, belief)
-            if name in kinds or BUILT_IN.get(name, kind) is not kind:
-                listed.refuse(f"has two policies called {name}. Each needs a name of its own.")
-            kinds[name] = kind
-    options = {name: _options(name, kind, settings) for name, kind in (BUILT_IN | kinds).items()}
-    return [Entrant(name, kind, options[name]) for name, kind in kinds.items()]
+            lineup.append(Entrant(name, kind, checked_options(name, kind, settings, market.locations)))
+    # A table goes by the stem of its file, unless that is taken.
+    names = [*BUILT_IN, *(entrant.name for entrant in lineup)]
+    for place, spec in enumerate(listed.value):
+        if isinstance(spec, dict) and names.count(lineup[place].name) > 1:
+            lineup[place] = replace(lineup[place], name=":".join([spec["file"], *_part(spec)]))
+    for place, entrant in enumerate(lineup):
+        taken = any(entrant.name == other.name for other in lineup[:place])
+        if taken or BUILT_IN.get(entrant.name, entrant.kind) is not entrant.kind:
+            listed.refuse(f"has two policies called {entrant.name}. Each needs a name of its own.")
+    return lineup
 
 
 def policy_names(setting: Setting | None) -> set[str]:
-    """The names under which the policies in `run.policies`, or in its sweep, appear in results."""
+    """The names under which the classes in `run.policies`, or in its sweep, appear in results."""
 
     def walk(value: Any) -> set[str]:
-        if isinstance(value, list):
+        if isinstance(value, list | tuple):
             return {name for entry in value for name in walk(entry)}
-        return {str(value).rpartition(":")[2]}
+        return {value.__name__ if isinstance(value, type) else str(value).rpartition(":")[2]}
 
     return set() if setting is None else walk(setting.value)
+
+
+def _table_entrant(
+    listed: Setting, spec: dict[str, Any], files: InputFiles, market: Market, settings: Settings
+) -> Entrant:
+    table = files.table(listed, spec, "policy")
+    if table is None:
+        listed.refuse(f'has {show(spec)}. A table of bids is named as "prices.csv" or {{ file = "prices.csv" }}.')
+    sheet = read_bids(*table, spec.get("policy"), market, settings)
+    name = ":".join([PurePosixPath(spec["file"]).stem, *_part(spec)])
+    return Entrant(name, GivenSheet, {"sheet": sheet}, clairvoyant=True)
+
+
+def _part(spec: dict[str, Any]) -> list[str]:
+    return [spec[key] for key in ("sheet", "policy") if key in spec]
 
 
 def _policy_class(listed: Setting, spec: str, files: InputFiles, belief: Market) -> tuple[str, type[Policy]]:
@@ -61,7 +90,7 @@ def _policy_class(listed: Setting, spec: str, files: InputFiles, belief: Market)
         name, kind = spec, BUILT_IN[spec]
     else:
         advice = suggest(spec, BUILT_IN, "built-in policies")
-        listed.refuse(f'names the unknown policy {show(spec)}. {advice} Name your own as "file.py:Class".')
+        listed.refuse(f'names the unknown policy {show(spec)}. {advice} Your own is "file.py:Class" or "bids.csv".')
     guarantee = belief.guarantee.kind
     if guarantee not in kind.guarantees:
         fitting = ", ".join(name for name, other in BUILT_IN.items() if guarantee in other.guarantees)
@@ -75,23 +104,3 @@ def _policy_class(listed: Setting, spec: str, files: InputFiles, belief: Market)
             f"{MOST_PLANNING_STATES:,}: use fewer slots or locations."
         )
     return name, kind
-
-
-def _options(name: str, kind: type[Policy], settings: Settings) -> dict[str, Any]:
-    given = section(settings, "policy", name)
-    for option, setting in given.items():
-        if option not in (known := sorted(option_names(kind))):
-            setting.refuse(f"= {show(setting.value)} is unknown. {suggest(option, known, f'options of {name}')}")
-    values = {option: setting.value for option, setting in given.items()}
-    model = next((model for base, model in schema.POLICY_OPTIONS.items() if issubclass(kind, BUILT_IN[base])), None)
-    if model is None:
-        return values
-    checked = given.keys() & model.model_fields.keys()
-    options = validated(model, {option: given[option] for option in checked}, f"policy.{name}", "")
-    # With the exact tail the window's high end plays no part, so a high `sigma_low` alone is no error.
-    if isinstance(options, schema.SoftOptions) and options.sigma_low > options.sigma_high:
-        if "sigma_high" in given:
-            given["sigma_high"].must_be(f"at least sigma_low, {options.sigma_low}")
-        if options.samples:
-            given["sigma_low"].must_be(f"at most sigma_high, {options.sigma_high}")
-    return values | options.model_dump(include=checked)

@@ -12,7 +12,8 @@ from scenarios.limits import MOST_CELLS, MOST_LOCATIONS, MOST_PARTICIPANTS
 from scenarios.plugins import load_class
 from scenarios.sections import validated, validated_form
 from scenarios.settings import Setting, Settings, merge, section, show
-from scenarios.values import Values
+from scenarios.values import Values, calendar_of
+from simulator.arrays import Floats
 from simulator.market import Crowd, Market, Terms, Uncertainty
 from simulator.market.curves import Curve, PowerCurve, SaturatingCurve, TableCurve
 from simulator.market.guarantees import Guarantee, HardGuarantee, SoftGuarantee
@@ -30,14 +31,15 @@ def build_markets(settings: Settings, files: InputFiles, source: str) -> tuple[M
             f"is {campaign.slots}, which at {len(names)} locations makes {campaign.slots * len(names):,} cells. "
             f"The limit is {MOST_CELLS:,}."
         )
-    values = Values(campaign.slots, names, campaign.seed, files)
+    calendar = calendar_of(given.get("calendar"), campaign.slots, files)
+    values = Values(campaign.slots, names, campaign.seed, files, calendar)
     crowd = _crowd(section(settings, "crowd"), "crowd", values, source)
     guarantee = _guarantee(section(settings, "guarantee"), values, source)
     curve = _curve(section(settings, "response"), "response", values, source)
-    terms = Terms(**dict(validated(schema.TermsSection, section(settings, "terms"), "terms", source)))
+    terms = _terms(section(settings, "terms"), curve, source)
     uncertainty = _uncertainty(section(settings, "uncertainty"), "uncertainty", values, source)
     required = values.by_cell(given["required"]).astype(np.int64, order="C")
-    market = Market(names, required, curve, crowd, guarantee, terms, uncertainty)
+    market = Market(names, required, curve, crowd, guarantee, terms, uncertainty, calendar)
 
     assumed = {key[1:]: setting for key, setting in settings.items() if key[0] == "belief"}
     if not assumed:
@@ -80,10 +82,16 @@ def _guarantee(given: Given, values: Values, source: str) -> Guarantee:
 
 
 def _curve(given: Given, name: str, values: Values, source: str) -> Curve:
+    by_location = []
+    if "accept" in given and (rows := values.named(given["accept"])) is not given["accept"].value:
+        by_location = [given | {"accept": replace(given["accept"], value=row)} for row in rows]
+        given = by_location[0]
     parsed = validated_form(given, name, source)
     given = _with_defaults(given, parsed, name, source)
     if isinstance(parsed, schema.TableSection):
-        return _table_curve(given, parsed, values)
+        chances = np.array([_chances(each, name, source) for each in by_location or [given]])
+        max_bid = replace(given["max_bid"], value=parsed.bids[-1]) if parsed.max_bid is None else given["max_bid"]
+        return TableCurve.by_location(values.by_cell(max_bid), np.array(parsed.bids, np.float64), chances)
     max_bid = values.by_cell(given["max_bid"])
     if isinstance(parsed, schema.PowerSection):
         return PowerCurve(max_bid, values.by_cell(given["exponent"]))
@@ -97,7 +105,8 @@ def _curve(given: Given, name: str, values: Values, source: str) -> Curve:
     return SaturatingCurve(max_bid, floor, ceiling, scale)
 
 
-def _table_curve(given: Given, parsed: schema.TableSection, values: Values) -> TableCurve:
+def _chances(given: Given, name: str, source: str) -> Floats:
+    parsed = validated(schema.TableSection, given, name, source)
     bids, chances = np.array(parsed.bids, np.float64), np.array(parsed.accept, np.float64)
     if (np.diff(bids) <= 0).any():
         given["bids"].must_be("a list in which each bid is above the one before")
@@ -109,8 +118,7 @@ def _table_curve(given: Given, parsed: schema.TableSection, values: Values) -> T
             f"falls from {chances[first]} to {chances[first + 1]} as the bid rises from {bids[first]:g} to "
             f"{bids[first + 1]:g}. It must rise or stay level."
         )
-    max_bid = replace(given["max_bid"], value=parsed.bids[-1]) if parsed.max_bid is None else given["max_bid"]
-    return TableCurve(values.by_cell(max_bid), bids, chances)
+    return chances
 
 
 def _crowd(given: Given, name: str, values: Values, source: str) -> Crowd:
@@ -135,6 +143,14 @@ def _crowd(given: Given, name: str, values: Values, source: str) -> Crowd:
         participant=participant,
         **parsed.model_dump(include={"herding", "habit", "roaming", "rest", "dropout"}),
     )
+
+
+def _terms(given: Given, curve: Curve, source: str) -> Terms:
+    terms = Terms(**dict(validated(schema.TermsSection, given, "terms", source)))
+    if terms.limits_bids and not terms.highest(top := curve.max_bid.max()):
+        culprit = given["min_bid" if terms.min_bid > terms.step else "step"]
+        culprit.refuse(f"is {show(culprit.value)}, which allows no bid up to response.max_bid, {top:g}.")
+    return terms
 
 
 def _uncertainty(given: Given, name: str, values: Values, source: str) -> Uncertainty | None:

@@ -1,56 +1,59 @@
-"""Load a user's class from a file. This is the one place where a scenario runs code."""
+"""Find the class or function that a scenario names: in a plug-in's file, or given from Python."""
 
-import hashlib
-import sys
-from functools import cache
-from types import ModuleType
-from typing import TypeVar
+from collections.abc import Callable
+from typing import Any, NoReturn, TypeVar
 
-import cloudpickle
-
-from scenarios.files import InputFile, InputFiles
-from scenarios.reading.decoding import decode
-from scenarios.settings import Setting, show, suggest
-from simulator.errors import PLUGIN_FAULTS, PLUGIN_PREFIX, describe_failure
+from scenarios.files import InputFiles
+from scenarios.settings import Setting, Settings, show, suggest
+from simulator.sandbox import Isolated, isolate
 
 Base = TypeVar("Base")
+_TAKEN = ("policy", "replication", "payment", "successes", "met", "ever_hired", "gini")
 
 
 def load_class(setting: Setting, spec: str, files: InputFiles, base: type[Base]) -> type[Base]:
     """The subclass of `base` that `spec`, "file.py:Class", names."""
-    name, colon, class_name = spec.rpartition(":")
-    if not colon:
-        setting.refuse(f'names {show(spec)}. Name a class in a file, such as "my_file.py:MyClass".')
-    file = files.by_name[name]
-    try:
-        module = _load_module(file)
-    except PLUGIN_FAULTS as error:
-        alone = " A plug-in is one file, and imports installed packages only." if isinstance(error, ImportError) else ""
-        setting.refuse(f"names {file.path}, which does not load: {describe_failure(error)}.{alone}")
-    found = getattr(module, class_name, None)
-    if found is None:
-        classes = [key for key, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__]
-        advice = suggest(class_name, classes, "names defined there")
-        setting.refuse(f"names {show(spec)}, and {file.path} has no {class_name}. {advice}")
+    found = _member(setting, spec, files, 'a class in a file, such as "my_file.py:MyClass"')
     if not (isinstance(found, type) and issubclass(found, base)):
         package = base.__module__.partition(".")[0]
         setting.refuse(f"names {show(spec)}, which must be a subclass of {package}.{base.__name__}.")
+    return isolate(found)
+
+
+def load_measures(settings: Settings, files: InputFiles) -> dict[str, Callable[..., Any]]:
+    """The functions in `run.measures`, by name."""
+    measures: dict[str, Callable[..., Any]] = {}
+    listed = settings.get(("run", "measures"))
+    for spec in (spec for spec in listed.value if spec not in files.not_stored) if listed else ():
+        assert listed is not None
+        found = _member(listed, spec, files, 'a function in a file, such as "my_file.py:my_measure"')
+        if not callable(found) or isinstance(found, type):
+            listed.refuse(f"names {show(spec)}, which must be a function.")
+        if (name := spec.rpartition(":")[2]) in (*_TAKEN, *measures):
+            listed.refuse(f"names {show(spec)}, and the results already have a {name}. Give it another name.")
+        measures[name] = Isolated(isolate(found))
+    return measures
+
+
+def refuse_not_stored(setting: Setting, spec: str) -> NoReturn:
+    setting.refuse(
+        f"names {spec.rpartition(':')[2]}, which was defined inline in Python and could not be stored with the run. "
+        "Pass it to load_scenario again, or put it in a file and name that."
+    )
+
+
+def _member(setting: Setting, spec: str, files: InputFiles, wanted: str) -> Any:
+    if spec in files.inline:
+        return files.inline[spec]
+    if spec in files.not_stored:
+        refuse_not_stored(setting, spec)
+    name, colon, member = spec.rpartition(":")
+    if not colon:
+        setting.refuse(f"names {show(spec)}. Name {wanted}.")
+    module = files.modules[name]
+    found = getattr(module, member, None)
+    if found is None:
+        known = [key for key, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__]
+        advice = suggest(member, known, "names defined there")
+        setting.refuse(f"names {show(spec)}, and {files.by_name[name].path} has no {member}. {advice}")
     return found
-
-
-@cache
-def _load_module(file: InputFile) -> ModuleType:
-    """The module has a name of its own and its folder stays off `sys.path`, so it can hide none of our packages."""
-    identity = hashlib.sha256(bytes(file.path.resolve()) + file.data).hexdigest()[:16]
-    module = ModuleType(f"crowdbid_plugin_{identity}")
-    module.__file__ = str(file.path.resolve())
-    sys.modules[module.__name__] = module
-    try:
-        code = compile(decode(file.data, str(file.path)), PLUGIN_PREFIX + file.path.name, "exec")
-        exec(code, vars(module))
-    except BaseException:
-        del sys.modules[module.__name__]
-        raise
-    # Its classes then travel whole, to workers that have never seen the file.
-    cloudpickle.register_pickle_by_value(module)
-    return module

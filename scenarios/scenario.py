@@ -1,30 +1,37 @@
 """A scenario: its file, includes and flags merged and checked, with every file that it names."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import tomli_w
 
 from policies.base import Policy
 from policies.catalogue import BUILT_IN, plan_policy
 from scenarios import schema
+from scenarios.arguments import names_arguments
+from scenarios.documents import read_settings
 from scenarios.files import SCENARIO_FILE, InputFiles
 from scenarios.lineup import Entrant, build_lineup, policy_names
 from scenarios.markets import build_markets
+from scenarios.plugins import load_measures, refuse_not_stored
+from scenarios.python_values import with_plain_values
 from scenarios.sections import validated
-from scenarios.settings import Settings, flatten, merge, read_settings, section, suggest
+from scenarios.settings import Setting, Settings, flatten, merge, section, show, suggest
 from scenarios.sweep import Sweep, at_point, table_value
+from simulator.engines import searching_on
 from simulator.errors import InputError
 from simulator.market import Market
+from simulator.sandbox import code_digest
 from simulator.version import __version__
 
 _POLICY_LISTS = (("run", "policies"), ("sweep", "run", "policies"))
+_FLAGS = {"policy": "policies", "set": "overrides", "measure": "measures"}
+ScenarioSource = str | PathLike[str] | Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -37,6 +44,7 @@ class Point:
     belief: Market  # what the policies plan on; `market` itself without [belief]
     lineup: list[Entrant]
     run: schema.Run
+    measures: dict[str, Callable[..., Any]] = field(default_factory=dict)
 
     def entrant(self, name: str) -> Entrant:
         entrants = {entrant.name: entrant for entrant in self.lineup}
@@ -49,19 +57,39 @@ class Point:
     def policy(self, name: str) -> Policy:
         """One of the scenario's policies, planned and ready for an engine."""
         entrant = self.entrant(name)
-        return plan_policy(entrant.kind, self.belief, self.run.seed, entrant.options)
+        if entrant.not_stored:
+            refuse_not_stored(entrant.not_stored, name)
+        market = self.market if entrant.clairvoyant else self.belief
+        with searching_on(self.run.engine):
+            return plan_policy(entrant.kind, market, self.run.seed, entrant.options)
 
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    path: Path
-    settings: Settings
+    path: Path  # "scenario" for one that came from a mapping
+    settings: Settings  # with the stored names of files
     sweep: Sweep
     files: InputFiles
+    typed: Settings  # with their paths, and with classes and tables from Python
 
     @property
     def name(self) -> str | None:
         return str(self.settings["name",].value) if ("name",) in self.settings else None
+
+    @property
+    def plugins(self) -> list[str]:
+        """The stored names of its Python files."""
+        return sorted(self.files.modules)
+
+    @property
+    def plugin_data(self) -> list[str]:
+        """The stored names of the data files that those declare."""
+        return sorted(self.files.plugin_data)
+
+    @property
+    def unstored(self) -> list[str]:
+        """The classes and functions that were defined inline: in the fingerprint, but not in the stored copy."""
+        return sorted({spec.rpartition(":")[2] for spec in self.files.inline})
 
     def settings_at(self, index: int) -> Settings:
         return at_point(self.settings, self.sweep.at(index))
@@ -70,15 +98,40 @@ class Scenario:
         """Built anew at each call, so that a long sweep holds few markets at a time."""
         if not 0 <= index < self.sweep.size:
             raise IndexError(f"the scenario has {self.sweep.size} point(s), counted from 0")
+        self.files.refuse_changed_data()
         swept = self.sweep.at(index)
         settings, source = self.settings_at(index), str(self.path)
         given = section(settings, "run")
         run = validated(schema.Run, given, "run", source)
         market, belief = build_markets(settings, self.files, source)
-        if run.engine == "fast" and market.crowd.participant:
+        if run.engine not in ("auto", "mesa") and market.crowd.participant:
             given["engine"].must_be('"mesa" or "auto", since crowd.participant names a class of your own')
+        if run.engine == "counts" and not market.crowd.memoryless:
+            given["engine"].must_be(
+                '"fast", "mesa" or "auto", since habit, roaming, rest or dropout give the crowd memory'
+            )
         values = {".".join(key): table_value(setting.value) for key, setting in swept.items()}
-        return Point(index, values, market, belief, build_lineup(settings, self.files, market, belief), run)
+        lineup = build_lineup(settings, self.files, market, belief)
+        return Point(index, values, market, belief, lineup, run, load_measures(settings, self.files))
+
+    def checked(self) -> "Scenario":
+        """Itself, once every point has been built."""
+        for spec, setting in self.files.not_stored.items():
+            refuse_not_stored(setting, spec)
+        for index in range(self.sweep.size):
+            self.point(index)
+        return self
+
+    def replacing(self, values: Mapping[str, Any], without: Iterable[str] = ()) -> "Scenario":
+        """A checked copy: `without` these dotted keys or sections, swept or not, and with `values` as overrides."""
+        gone = [tuple(name.split(".")) for name in without]
+        kept = {
+            key: setting
+            for key, setting in self.typed.items()
+            if not any(key[key[0] == "sweep" :][: len(prefix)] == prefix for prefix in gone)
+        }
+        flags = _overrides(values, str(self.path))
+        return _assembled(self.path, kept, flags, InputFiles(self.path.parent, self.files)).checked()
 
     def stored_files(self) -> dict[str, bytes]:
         """A copy that runs by itself: one scenario file with includes and flags worked in, and the files it names."""
@@ -93,54 +146,94 @@ class Scenario:
         named = {name: file.data for name, file in sorted(self.files.by_name.items())}
         return {SCENARIO_FILE: tomli_w.dumps(document).encode(), **named}
 
-    @cached_property
+    @property
     def fingerprint(self) -> str:
+        """Of inline code as it is now, since a notebook's variables may change at any time."""
+        digest = self._stored_digest.copy()
+        for _, code in sorted(self.files.inline.items()):
+            digest.update(code_digest(code).encode())
+        return digest.hexdigest()[:12]
+
+    @cached_property
+    def _stored_digest(self) -> "hashlib._Hash":
         digest = hashlib.sha256(__version__.encode())
         for name, data in self.stored_files().items():
             digest.update(f"\0{name}\0{len(data)}\0".encode() + data)
-        return digest.hexdigest()[:12]
+        return digest
 
 
+@names_arguments(**_FLAGS)
 def load_scenario(
-    path: str | PathLike[str],
+    path: ScenarioSource,
     overrides: Mapping[str, Any] | None = None,
     *,
-    policies: Sequence[str] | None = None,
+    policies: Sequence[Any] | None = None,
     replications: int | None = None,
     seed: int | None = None,
     engine: str | None = None,
+    earnings: bool | None = None,
+    measures: Sequence[Any] | None = None,
 ) -> Scenario:
-    """Read a scenario and check every point of it, or raise `InputError`.
+    """Read a scenario from a file or a mapping and check every point of it, or raise `InputError`.
 
     `overrides` maps dotted keys, such as "guarantee.beta", to values. They and the keywords replace the file's keys
-    and any sweep over those keys; their paths are relative to the current folder.
+    and any sweep over those keys; their paths are relative to the current folder. Values may be NumPy arrays, data
+    frames and, for policies, participants and measures, your own classes and functions.
     """
-    path = Path(path)
-    in_file = read_settings(path)
-    flags = flatten(_plain(overrides or {}), "--set", Path())
+    run = {"replications": replications, "seed": seed, "engine": engine, "earnings": earnings, "measures": measures}
+    return read_scenario(path, overrides, policies=policies, **run).checked()
+
+
+@names_arguments(**_FLAGS, **{key: key for key in schema.Run.model_fields})
+def read_scenario(path: ScenarioSource, overrides: Mapping[str, Any] | None = None, **run: Any) -> Scenario:
+    """As `load_scenario`, but no point is built yet, so keys may still be missing."""
+    if not isinstance(path, str | PathLike | Mapping):
+        raise InputError(f"The scenario is {show(path)}. It must be the path of a file, or a mapping.")
+    path, document = (Path("scenario"), path) if isinstance(path, Mapping) else (Path(path), None)
+    written = read_settings(path, document)
+    flags = _overrides({} if overrides is None else overrides, "--set")
+    for key, value in run.items():
+        if value is not None:
+            flag = next((flag for flag, name in _FLAGS.items() if name == key), key)
+            flags.pop(("sweep", "run", key), None)
+            flags |= flatten({f"run.{key}": value}, f"--{flag}", Path())
+    return _assembled(path, written, flags, InputFiles(path.parent))
+
+
+def _overrides(values: Mapping[str, Any], origin: str) -> Settings:
+    if not isinstance(values, Mapping):
+        raise InputError(f"{origin} is {show(values)}. It must be a mapping from keys to values.")
+    flags = flatten(values, origin, Path())
     if ("include",) in flags:
         flags["include",].refuse("cannot be set from outside. Write it in the scenario file.")
-    keywords = {"policies": policies, "replications": replications, "seed": seed, "engine": engine}
-    for key, value in keywords.items():
-        if value is not None:
-            flags |= flatten({f"run.{key}": _plain(value)}, "--policy" if key == "policies" else f"--{key}", Path())
-    settings = {key: each for key, each in merge(in_file, flags).items() if key[0] != "sweep" or key[1:] not in flags}
-    settings = _without_idle_options(settings, in_file)
-    if ("name",) in settings and not isinstance(settings["name",].value, str):
-        settings["name",].must_be("text in quotes")
-
-    files = InputFiles(path.parent)
-    settings = {key: files.adopt(setting) for key, setting in settings.items()}
-    scenario = Scenario(path, settings, Sweep.of(settings), files)
-    for index in range(scenario.sweep.size):
-        scenario.point(index)
-    return scenario
+    for key, setting in flags.items():
+        if ("sweep", *key) in flags:
+            setting.refuse(f"is both set to {show(setting.value)} and swept. Give it as one or the other.")
+    return flags
 
 
-def _without_idle_options(settings: Settings, in_file: Settings) -> Settings:
+def _assembled(path: Path, written: Settings, flags: Settings, files: InputFiles) -> Scenario:
+    merged = {key: each for key, each in merge(written, flags).items() if key[0] != "sweep" or key[1:] not in flags}
+    typed = _without_idle_options(with_plain_values(merged), written)
+    if ("name",) in typed and not isinstance(typed["name",].value, str):
+        typed["name",].must_be("text in quotes")
+    settings = {key: _storable(files.adopt(setting)) for key, setting in typed.items()}
+    return Scenario(path, settings, Sweep.of(settings), files, typed)
+
+
+def _storable(setting: Setting) -> Setting:
+    try:
+        tomli_w.dumps({setting.key[-1]: setting.value}).encode()
+    except (TypeError, ValueError):
+        advice = "classes, not instances of them" if setting.key[-1] in ("policies", "participant") else ""
+        setting.must_be(advice or "made of numbers, booleans, text, lists and tables, as a scenario file is")
+    return setting
+
+
+def _without_idle_options(settings: Settings, written: Settings) -> Settings:
     """Drop the options of plug-ins that a flag took off the list, and refuse those of a policy that nobody names."""
     running = {*BUILT_IN, *(name for key in _POLICY_LISTS for name in policy_names(settings.get(key)))}
-    named = running | {name for key in _POLICY_LISTS for name in policy_names(in_file.get(key))}
+    named = running | {name for key in _POLICY_LISTS for name in policy_names(written.get(key))}
     kept = {}
     for key, setting in settings.items():
         policy = key[-2] if key[0] == "policy" or key[:2] == ("sweep", "policy") else None
@@ -149,16 +242,3 @@ def _without_idle_options(settings: Settings, in_file: Settings) -> Settings:
         if policy is None or policy in running:
             kept[key] = setting
     return kept
-
-
-def _plain(value: Any) -> Any:
-    """NumPy values, tuples and paths as TOML would give them."""
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, Mapping):
-        return {key: _plain(entry) for key, entry in value.items()}
-    if isinstance(value, list | tuple | range):
-        return [_plain(entry) for entry in value]
-    if value is None:
-        raise InputError("A scenario's key cannot be set to None. Leave it out to get its default.")
-    return str(value) if isinstance(value, PathLike) else value

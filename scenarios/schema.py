@@ -5,7 +5,7 @@ Values that run over cells or locations are `Any` here; `values` checks them onc
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PositiveFloat
 
 from scenarios.limits import MOST_LOCATIONS, MOST_REPLICATIONS, MOST_SLOTS
 from simulator.draws import MAX_SEED
@@ -33,6 +33,7 @@ class Campaign(Section):
     locations: Any = Field(description=f"a list of different names, or a count from 1 to {MOST_LOCATIONS:,}")
     required: Any = Field(description="the number of people that a cell needs")
     seed: Whole = _whole(0, MAX_SEED, default=1)
+    calendar: Any = None
 
 
 class HardSection(Section):
@@ -105,10 +106,14 @@ class TermsSection(Section):
 
 
 class Run(Section):
-    policies: list[str] | None = Field(None, min_length=1, description="a list of one or more names of policies")
+    policies: list[str | dict[str, Any]] | None = Field(
+        None, min_length=1, description="a list of one or more names of policies"
+    )
     replications: Whole = _whole(0, MOST_REPLICATIONS, default=2000)
     seed: Whole = _whole(0, MAX_SEED, default=1)
-    engine: Literal["auto", "fast", "mesa"] = Field("auto", description='"auto", "fast" or "mesa"')
+    engine: Literal["auto", "fast", "counts", "mesa"] = Field("auto", description='"auto", "fast", "counts" or "mesa"')
+    earnings: bool = Field(False, description="true or false")
+    measures: list[str] = Field([], description='a list of functions, such as "my_file.py:my_measure"')
 
 
 class SoftOptions(Section):
@@ -117,12 +122,20 @@ class SoftOptions(Section):
     samples: Whole | None = _whole(1, 10**6, default=None)
 
 
+class SteadyOptions(Section):
+    penalty: PositiveFloat | list[PositiveFloat] | None = Field(
+        None, description="a number above 0, or a list with one for each location"
+    )
+
+
 class TunedOptions(Section):
     effort: float | None = Field(None, ge=0.01, le=1000, description="a number from 0.01 to 1,000")
     adaptive: bool = Field(False, description="true or false")
 
 
-POLICY_OPTIONS: dict[str, type[Section]] = {"soft": SoftOptions, "tuned": TunedOptions}
+CELL_KEYS = ("required", "max_bid", "exponent", "floor", "ceiling", "scale", "presence")
+NOT_SWEPT = (("run", "earnings"), ("run", "measures"))  # they decide the tables' columns
+POLICY_OPTIONS: dict[str, type[Section]] = {"soft": SoftOptions, "tuned": TunedOptions, "steady": SteadyOptions}
 # Sections that come in several forms: the key that names the form, and the forms.
 FORMS: dict[str, tuple[str, dict[str, type[Section]]]] = {
     "guarantee": ("kind", {"hard": HardSection, "soft": SoftSection}),

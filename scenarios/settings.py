@@ -1,20 +1,19 @@
 """Scenario files and flags as flat settings, each of which remembers where it came from."""
 
 import json
-import re
-import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, NoReturn
 
-from scenarios.reading.decoding import decode, read_bytes
+from scenarios.limits import MOST_KEYS, MOST_NESTING
 from scenarios.schema import BELIEF_SECTIONS, FORMS, SECTION_KEYS
 from simulator.errors import InputError
 
 Key = tuple[str, ...]
 _TOP_LEVEL = ["name", "include", *SECTION_KEYS, "belief", "policy", "sweep"]
+_LONGEST_KEY = 1000
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,10 @@ Settings = dict[Key, Setting]
 
 def show(value: Any) -> str:
     """A value much as TOML spells it, cut short where it is long."""
-    text = json.dumps(value, ensure_ascii=False, default=str)
+    try:
+        text = json.dumps(value, ensure_ascii=False, default=str)
+    except (ValueError, TypeError, RecursionError):  # such as a number of a million digits
+        text = "..."
     text = {"NaN": "nan", "Infinity": "inf", "-Infinity": "-inf"}.get(text, text)
     return text if len(text) <= 70 else text[:66] + " ..."
 
@@ -48,44 +50,26 @@ def suggest(name: str, known: Iterable[str], plural: str) -> str:
     return f"{guess}The {plural} are {', '.join(known)}." if known else f"There are no {plural}."
 
 
-def read_settings(path: Path, including: tuple[Path, ...] = ()) -> Settings:
-    """A file's settings, laid over those of the files that it includes."""
-    document = _parse_toml(path)
-    own = flatten(document, str(path), path.parent)
-    include = own.pop(("include",), None)
-    settings: Settings = {}
-    if include is not None:
-        names = [include.value] if isinstance(include.value, str) else include.value
-        if not (isinstance(names, list) and all(isinstance(name, str) and "\0" not in name for name in names)):
-            include.must_be("a list of file names")
-        chain = (*including, path.resolve())
-        for name in names:
-            included = path.parent / name
-            if not included.is_file():
-                include.refuse(f"names {show(name)}, and there is no file {included}.")
-            if included.resolve() in chain:
-                include.refuse(f"names {show(name)}, which leads back to itself. Files cannot include each other.")
-            settings = merge(settings, read_settings(included, chain))
-    return merge(settings, own)
-
-
-def parse_assignment(text: str) -> tuple[str, Any]:
-    """KEY=VALUE from the command line. The value is TOML, or plain text where it is not."""
-    key, equals, value = text.partition("=")
-    if not (equals and key.strip()):
-        raise InputError(f"--set {text}: write KEY=VALUE, such as --set guarantee.beta=0.99.")
-    try:
-        return key.strip(), tomllib.loads(f"value = {value}")["value"]
-    except tomllib.TOMLDecodeError:
-        if value.lstrip().startswith(("[", "{")):
-            raise InputError(f"--set {text}: the value is not valid TOML. Names in a list need quotes.") from None
-        # TOML has no .5, and people type it.
-        return key.strip(), float(value) if re.fullmatch(r"\s*-?(\.\d+|\d+\.)\s*", value) else value.strip()
-
-
 def flatten(document: Mapping[str, Any], origin: str, folder: Path) -> Settings:
     """Nested tables and dotted keys alike, with every key checked against the schema."""
-    return {key: Setting(key, value, origin, folder) for key, value in _walk(document, (), origin)}
+    return {setting.key: setting for setting in settings_in(document, origin, folder)}
+
+
+def settings_in(document: Mapping[str, Any], origin: str, folder: Path) -> Iterator[Setting]:
+    for count, (key, value) in enumerate(_walk(document, (), origin)):
+        setting, level = Setting(key, value, origin, folder), [value]
+        if count == MOST_KEYS:
+            raise InputError(f"{origin} has more than {MOST_KEYS:,} keys, which is the limit.")
+        for _ in range(MOST_NESTING + 1):
+            inner = {
+                id(each): each
+                for each in level
+                if type(each) not in (int, float) and isinstance(each, list | tuple | Mapping)
+            }.values()
+            level = [part for each in inner for part in (each.values() if isinstance(each, Mapping) else each)]
+        if level:
+            setting.refuse(f"has lists or tables within each other, deeper than the limit of {MOST_NESTING}.")
+        yield setting
 
 
 def merge(base: Settings, over: Settings) -> Settings:
@@ -106,20 +90,11 @@ def section(settings: Settings, *prefix: str) -> dict[str, Setting]:
     return {key[-1]: setting for key, setting in settings.items() if key[:-1] == prefix}
 
 
-def _parse_toml(path: Path) -> dict[str, Any]:
-    text = decode(read_bytes(path), str(path))
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        lines = text.split("\n")
-        found = re.search(r"at line (\d+)", str(error))
-        number = int(found[1]) if found else len(text.rstrip().split("\n"))
-        raise InputError(f"{path}, line {number}: not valid TOML: {error}: {lines[number - 1].strip()[:70]}") from None
-
-
 def _walk(table: Mapping[str, Any], prefix: Key, origin: str) -> Iterator[tuple[Key, Any]]:
     for name, value in table.items():
         key = prefix
+        if not isinstance(name, str) or len(name) > _LONGEST_KEY:
+            raise InputError(f"{origin}: the key {show(name)} must be text, of at most {_LONGEST_KEY:,} characters.")
         for part in [name] if prefix == ("policy",) else name.replace('"', "").split("."):
             _check_next_part(key, part, value, origin)
             key = (*key, part)

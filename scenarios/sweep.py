@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import Any
 
 from scenarios.limits import MOST_SWEEP_POINTS
-from scenarios.schema import FORMS
+from scenarios.schema import FORMS, NOT_SWEPT
 from scenarios.settings import Setting, Settings, names_form, show
 
 _FORMS = "a list of one or more values, or a range { from = ..., to = ..., step = ... }"
@@ -19,9 +19,13 @@ class Sweep:
 
     @classmethod
     def of(cls, settings: Settings) -> "Sweep":
-        sweep = cls(tuple(replace(each, value=_values(each)) for key, each in settings.items() if key[0] == "sweep"))
-        if sweep.size > MOST_SWEEP_POINTS:
-            sweep.axes[-1].refuse(f"brings the sweep to {sweep.size:,} points. The limit is {MOST_SWEEP_POINTS:,}.")
+        sweep = cls(())
+        for axis in (each for key, each in settings.items() if key[0] == "sweep"):
+            if axis.key[1:] in NOT_SWEPT:
+                axis.refuse("cannot be swept. Set it once, under [run].")
+            sweep = cls((*sweep.axes, replace(axis, value=_values(axis))))
+            if sweep.size > MOST_SWEEP_POINTS:
+                axis.refuse(f"brings the sweep to {sweep.size:,} points. The limit is {MOST_SWEEP_POINTS:,}.")
         return sweep
 
     @property

@@ -9,13 +9,13 @@ import numpy as np
 
 from scenarios.files import InputFiles
 from scenarios.limits import MOST_PARTICIPANTS
-from scenarios.reading import ReadOptions, read_cell_table, read_moves_table
+from scenarios.reading import read_calendar, read_cell_table, read_moves_table
+from scenarios.reading.names import NameIndex
 from scenarios.sections import percent_hint
-from scenarios.settings import Setting, show, suggest
+from scenarios.settings import Setting, show
 from simulator import draws
 from simulator.arrays import Floats
-
-_FILE_OPTIONS = ("file", "decimal", "encoding", "sheet")
+from simulator.market import Calendar
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,14 @@ RANGES = {
 # Every point of a sweep asks for the same few tables.
 _cell_table = lru_cache(maxsize=8)(read_cell_table)
 _moves_table = lru_cache(maxsize=2)(read_moves_table)
+_calendar = lru_cache(maxsize=2)(read_calendar)
+
+
+def calendar_of(setting: Setting | None, slots: int, files: InputFiles) -> Calendar | None:
+    if setting is None:
+        return None
+    data, path, options = files.table(setting, setting.value) or setting.must_be("the name of a table")
+    return _calendar(data, path, slots, options)
 
 
 @dataclass(frozen=True)
@@ -59,43 +67,44 @@ class Values:
     names: tuple[str, ...]
     seed: int
     files: InputFiles
+    calendar: Calendar | None
 
     def by_location(self, setting: Setting) -> Floats:
-        if isinstance(setting.value, dict):
+        if isinstance(value := self.named(setting), dict):
             return np.asarray(self._random(setting, 1)[0])
-        return self._row(setting, setting.value, "")
+        return self._row(setting, value, "")
 
     def by_cell(self, setting: Setting) -> Floats:
-        value, limits = setting.value, RANGES[setting.key[-1]]
-        if source := self._file(setting):
+        value, limits = self.named(setting), RANGES[setting.key[-1]]
+        if source := self.files.table(setting, setting.value):
             data, path, options = source
-            return _cell_table(data, path, self.slots, self.names, options, **vars(limits))
+            return _cell_table(data, path, self.slots, self.names, options, **vars(limits), calendar=self.calendar)
         if isinstance(value, dict):
             return self._random(setting, self.slots)
-        if isinstance(value, list) and any(isinstance(row, list) for row in value):
+        if isinstance(setting.value, list) and any(isinstance(row, list) for row in value):
             return self._rows(setting, self.slots, "slot")
         return np.broadcast_to(self._row(setting, value, ""), (self.slots, len(self.names)))
 
     def moves(self, setting: Setting) -> Floats:
-        if source := self._file(setting):
+        if source := self.files.table(setting, setting.value):
             data, path, options = source
             return _moves_table(data, path, self.names, options)
         if not isinstance(setting.value, list):
             setting.must_be("the name of a table, or a list with one row of weights for each location")
         return self._rows(setting, len(self.names), "location")
 
-    def _file(self, setting: Setting) -> tuple[bytes, str, ReadOptions] | None:
-        value = {"file": setting.value} if isinstance(setting.value, str) else setting.value
-        if not (isinstance(value, dict) and "file" in value):
-            return None
-        for option, given in value.items():
-            if option not in _FILE_OPTIONS:
-                setting.refuse(f"has the unknown key {option}. {suggest(option, _FILE_OPTIONS, 'keys of a table')}")
-            if not isinstance(given, str) or (option == "decimal" and given not in (".", ",")):
-                allowed = '"." or ","' if option == "decimal" else "text in quotes"
-                setting.refuse(f"has {option} = {show(given)}. It must be {allowed}.")
-        file = self.files.by_name[value["file"]]
-        return file.data, str(file.path), ReadOptions(**{key: value[key] for key in value.keys() - {"file"}})
+    def named(self, setting: Setting) -> Any:
+        """The value, with { at = { name = ... } } as a list in the order of the locations. Other names are ignored."""
+        if not (isinstance(setting.value, dict) and "at" in setting.value):
+            return setting.value
+        if len(setting.value) > 1 or not isinstance(given := setting.value["at"], dict):
+            setting.must_be("{ at = { name = value, ... } }, with the name of each location")
+        known = NameIndex(list(given))
+        found = [known.find(name) for name in self.names]
+        for name, index in zip(self.names, found, strict=True):
+            if index is None or (known.names[index] != name and known.names[index] in self.names):
+                setting.refuse(f"has no value for the location {show(name)}. {known.advice(name)}")
+        return [given[known.names[index]] for index in found if index is not None]
 
     def _rows(self, setting: Setting, count: int, unit: str) -> Floats:
         if len(setting.value) != count:
@@ -121,7 +130,7 @@ class Values:
     def _random(self, setting: Setting, rows: int) -> Floats:
         ends = setting.value.get("random")
         if setting.value.keys() != {"random"} or not isinstance(ends, list) or len(ends) != 2:
-            setting.must_be("a number, a list, or { random = [low, high] }")
+            setting.must_be("a number, a list, { random = [low, high] } or { at = { name = value, ... } }")
         low, high = (
             self._row(setting, end, f" in its {name} end") for end, name in zip(ends, ("low", "high"), strict=True)
         )

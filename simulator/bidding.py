@@ -1,7 +1,6 @@
 """The meeting point of an engine and a policy: what the policy sees, and the checks on what it answers."""
 
-import copy
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -60,17 +59,6 @@ class Bidder(Protocol):
     def planned_sheet(self) -> PriceSheet | None: ...
 
     def bids(self, view: View) -> ArrayLike: ...
-
-
-AnyBidder = TypeVar("AnyBidder", bound=Bidder)
-
-
-def fresh_copy(policy: AnyBidder) -> AnyBidder:
-    """A copy of the planned policy that carries nothing over from other replications."""
-    try:
-        return copy.deepcopy(policy)
-    except PLUGIN_FAULTS as error:
-        raise PluginError(f"Policy {policy.name} cannot be copied for each batch: {error}") from error
 
 
 def posted_bids(policy: Bidder, view: View, market: Market) -> Floats:

@@ -11,6 +11,7 @@ from simulator.errors import InputError, PluginError
 from simulator.fast.fast_engine import run_compiled
 from simulator.ledger import Ledger, Observer, RecordTaker
 from simulator.market import Market
+from simulator.sandbox import is_isolated
 
 ENGINES = ("auto", "fast", "counts", "mesa")
 # Up to here `auto` stays with `fast`, whose ledger is Mesa's draw for draw.
@@ -39,7 +40,7 @@ def simulate(
 
         return run_mesa(market, policy, seed, numbers, engine, observer, recorder)
     ledger = run_compiled(market, policy, seed, numbers, engine, observer, recorder)
-    if first == 0 and replications and getattr(policy, "_sandbox", None) and policy.planned_sheet is None:
+    if first == 0 and replications and is_isolated(policy) and policy.planned_sheet is None:
         alone = run_compiled(market, policy, seed, numbers[-1:], engine, None, None)
         paid_alike = np.allclose(alone.payment[0], ledger.payment[-1], rtol=1e-9, atol=0)
         if not paid_alike or (alone.successes[0] != ledger.successes[-1]).any():

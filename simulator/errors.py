@@ -3,8 +3,8 @@
 import traceback
 from pathlib import PurePath
 
-# Users' files are compiled under this prefix, so that their lines can be told from ours in any process.
-PLUGIN_PREFIX = "<plug-in>/"
+# The modules that hold users' own code, so that its lines can be told from ours.
+USERS_MODULES: set[str] = set()
 
 
 class InputError(ValueError):
@@ -25,6 +25,9 @@ PLUGIN_FAULTS = (Exception, SystemExit)
 
 def describe_failure(error: BaseException) -> str:
     """An exception from a user's code, with the last line of their file that it passed through."""
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename.startswith(PLUGIN_PREFIX)]
-    where = f" ({PurePath(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+    steps = traceback.walk_tb(error.__traceback__)
+    lines = [
+        (frame.f_code.co_filename, line) for frame, line in steps if frame.f_globals.get("__name__") in USERS_MODULES
+    ]
+    where = f" ({PurePath(lines[-1][0]).name}, line {lines[-1][1]})" if lines else ""
     return f"{type(error).__name__}: {error}{where}"

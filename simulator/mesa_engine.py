@@ -12,6 +12,7 @@ from simulator.errors import PLUGIN_FAULTS, PluginError, RunError, describe_fail
 from simulator.ledger import Ledger, Observer, Record, RecordTaker, totals_of_one
 from simulator.market import Market
 from simulator.model import MarketModel
+from simulator.sandbox import is_isolated
 
 _ENOUGH_TO_REPAY_A_CHECK = 16
 
@@ -38,7 +39,7 @@ def run_mesa(
                 observer(slot, model.conditions.chances(slot, bids[np.newaxis]).T, record.accepted[slot, :, np.newaxis])
         if recorder is not None:
             recorder(record)
-    users_code = market.crowd.participant or getattr(policy, "_sandbox", None)
+    users_code = market.crowd.participant or is_isolated(policy)
     if users_code and opening and (opening.replication == 0 or len(replications) >= _ENOUGH_TO_REPAY_A_CHECK):
         _check_that_it_repeats(opening, policy, seed, engine)
     return ledger

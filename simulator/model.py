@@ -10,11 +10,12 @@ import numpy as np
 from simulator import draws
 from simulator.agent_draws import OwnDraws, SlotDraws
 from simulator.agents import Participant, TaskOwner
-from simulator.bidding import Bidder, fresh_copy
+from simulator.bidding import Bidder
 from simulator.conditions import Conditions
 from simulator.counted import CountedCrowd
 from simulator.errors import InputError
 from simulator.market import Market
+from simulator.sandbox import fresh_copy, sandbox_of
 
 _AGENT_COLUMNS = ("index", "location", "reachable", "accepted", "hired", "gone")
 _REPLICATIONS_PER_ITERATION = 10**9
@@ -64,8 +65,12 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         kind = self.crowd.participant or Participant
         self._removed: set[Participant] = set()
         self._own_steps = [name for name in ("step", "advance") if getattr(kind, name) != getattr(Participant, name)]
-        self.participants: list[Participant] = [kind(self, *start) for start in enumerate(self.crowd.homes().tolist())]
-        self.owner = TaskOwner(self, fresh_copy(policy))
+        player = fresh_copy(policy, self.crowd.participant)
+        self.participants: list[Participant] = []
+        self.sandbox = sandbox_of(player, keys, self.participants)
+        with self.sandbox:
+            self.participants += [kind(self, *start) for start in enumerate(self.crowd.homes().tolist())]
+        self.owner = TaskOwner(self, player)
         self.datacollector = _Collector(
             model_reporters={"payment": _payment, "successes": _successes}
             | ({} if in_batch is None else {"replication": "replication"}),
@@ -77,13 +82,14 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         if self.slot == self.market.slots:
             return
         self.draws = SlotDraws(self.keys, self.slot, self.market)
-        self._move()
-        reachable = self._appear()
-        self.owner.post_bids()
-        applicants = self._decide(reachable)
-        self.owner.hire(applicants)
-        self._remember()
-        self._close_slot()
+        with self.sandbox:
+            self._move()
+            reachable = self._appear()
+            self.owner.post_bids()
+            applicants = self._decide(reachable)
+            self.owner.hire(applicants)
+            self._remember()
+            self._close_slot()
 
     def deregister_agent(self, agent: mesa.Agent) -> None:
         """Mesa's `remove()` ends here: they are gone at once, and none of their methods is called again."""

@@ -15,7 +15,7 @@ LAYERS = {
     "scenarios": ["", "examples", "fitting", "reading", "limits"],
     "policies": ["", "paper", "learning", "tuning", "evaluation", "base", "solvers"],
     "simulator": [
-        *("", "fast", "bidding", "ledger", "sheets", "conditions", "market"),
+        *("", "fast", "bidding", "sandbox", "shared_state", "ledger", "sheets", "conditions", "market"),
         *("draws", "confidence", "compiler", "arrays", "errors", "lazy", "version"),
     ],
 }

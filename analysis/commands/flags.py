@@ -40,6 +40,6 @@ Sheet = Annotated[str | None, option(FILE, "NAME", "The sheet, if the workbook h
 
 
 def overrides(assignments: list[str] | None) -> dict[str, Any]:
-    from scenarios.settings import parse_assignment
+    from scenarios.documents import parse_assignment
 
     return dict(map(parse_assignment, assignments or []))

@@ -12,10 +12,11 @@ import numpy as np
 from analysis.running.sizing import engine_of, settled
 from policies.base import Policy
 from policies.catalogue import plan_policy
+from scenarios.documents import parse_assignment
 from scenarios.limits import MOST_REPLICATIONS
 from scenarios.markets import build_markets
 from scenarios.scenario import Scenario
-from scenarios.settings import flatten, merge, parse_assignment, show
+from scenarios.settings import flatten, merge, show
 from simulator.errors import InputError, RunError, describe_failure
 from simulator.market import Market
 

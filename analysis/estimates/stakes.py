@@ -10,9 +10,9 @@ from policies.base import Policy
 from policies.paper.random_bids import RandomBids
 from policies.solvers.cell_odds import CellSet
 from simulator.arrays import Floats
-from simulator.bidding import fresh_copy
 from simulator.errors import PLUGIN_FAULTS
 from simulator.market import Market
+from simulator.sandbox import fresh_copy
 from simulator.sheets import PriceSheet, Schedule
 
 _NEVER = 1e-12

@@ -5,19 +5,28 @@ import multiprocessing
 import multiprocessing.connection
 import os
 import signal
+import sys
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
+from analysis.running.parcel import Parcel
 from simulator.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 # For each worker: enough to keep it busy while this process writes a finished point's tables.
 _TASKS_AHEAD = 8
+_LARGE_PARCEL_BYTES = 100_000
+_MOST_ON_WINDOWS = 61  # Python's pool refuses more
 _CONNECT_SECONDS = 10
 _SECONDS_WITHOUT_WORKERS = 30
 
@@ -44,6 +53,7 @@ def usable_cores() -> int:
 
 @contextmanager
 def local_workers(count: int) -> Iterator[Workers]:
+    count = min(count, _MOST_ON_WINDOWS) if sys.platform == "win32" else count
     if count == 1:
         yield Workers(InProcess(), lambda: 1, "1 worker")
         return
@@ -62,7 +72,21 @@ def local_workers(count: int) -> Iterator[Workers]:
 
 
 @contextmanager
-def cluster_workers(address: str) -> Iterator[Workers]:
+def cluster_workers(cluster: "str | Client") -> Iterator[Workers]:
+    """`cluster` is a scheduler's address, or a client, which stays open."""
+    with _connected(cluster) if isinstance(cluster, str) else nullcontext(cluster) as client:
+        if not hasattr(client, "nthreads"):
+            raise InputError(f"--cluster is {cluster!r}. It must be a scheduler's address or a Dask Client.")
+        executor = _ClusterExecutor(client)
+        try:
+            yield Workers(executor, _ClusterCapacity(client), "a Dask cluster", shares_files=False)
+        finally:
+            with suppress(Exception):  # the scheduler may be gone
+                executor.tasks.shutdown(wait=False)
+
+
+@contextmanager
+def _connected(address: str) -> Iterator["Client"]:
     try:
         from distributed import Client
     except ImportError:
@@ -78,10 +102,31 @@ def cluster_workers(address: str) -> Iterator[Workers]:
     except OSError as error:
         raise RunError(f"No Dask scheduler answers at {address}: {error}") from None
     try:
-        yield Workers(client.get_executor(pure=False), _ClusterCapacity(client), "a Dask cluster", shares_files=False)
+        yield client
     finally:
         with suppress(OSError):
             client.close(timeout=_CONNECT_SECONDS)
+
+
+class _ClusterExecutor(Executor):
+    """Sends a large parcel once, for all the tasks that need it."""
+
+    def __init__(self, client: "Client") -> None:
+        self.client, self.tasks = client, client.get_executor(pure=False)
+        self._sent: WeakKeyDictionary[Parcel[Any], Any] = WeakKeyDictionary()
+
+    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        return self.tasks.submit(fn, *map(self._once, args), **kwargs)  # type: ignore[no-any-return]
+
+    def _once(self, argument: Any) -> Any:
+        if not isinstance(argument, Parcel) or argument.size < _LARGE_PARCEL_BYTES:
+            return argument
+        if argument not in self._sent:
+            # As a task, which the scheduler can run again. Scattered data would be lost with its worker.
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                self._sent[argument] = self.client.submit(Parcel.pack, argument, pure=False)
+        return self._sent[argument]
 
 
 class _ClusterCapacity:

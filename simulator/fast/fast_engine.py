@@ -3,12 +3,13 @@
 import numpy as np
 
 from simulator.arrays import Floats
-from simulator.bidding import Bidder, fresh_copy, posted_bids
+from simulator.bidding import Bidder, posted_bids
 from simulator.draws import replication_keys
 from simulator.fast.campaigns import Campaigns, plain_rules
 from simulator.fast.counts_kernel import compare_cells, success_limits
 from simulator.ledger import Ledger, Observer, Record, RecordTaker, add_to_totals, bid_units, totals_of_one
 from simulator.market import Market
+from simulator.sandbox import fresh_copy
 from simulator.sheets import Schedule
 
 __all__ = ["Observer", "run_compiled"]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from analysis.report import advice, digests, listings
-from analysis.report.answer import answer, saving, sweep_answer
+from analysis.report.answer import answer, saving
 from analysis.report.canvas import RobustnessScale, theme
 from analysis.report.cell_figures import quota_sheet
 from analysis.report.marks import assign_marks

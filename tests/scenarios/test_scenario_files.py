@@ -63,9 +63,15 @@ def test_a_belief_overlays_the_truth_and_another_curve_starts_afresh():
 
 def test_the_default_policies_are_those_that_apply():
     both = ["lower-bound", "uniform", "random", "max-bid", "optimal"]
-    assert names() == ["soft", "soft-closed-form", *both, "adaptive"]
+    assert names() == ["soft", "soft-closed-form", *both, "adaptive", "steady"]
     assert names({"guarantee.epsilon": 0.1, "guarantee.kind": "hard"}) == ["hard", *both]
-    assert names({"crowd.rest": 1, "campaign.required": {"random": [1, 3]}}) == ["soft", *both, "adaptive", "tuned"]
+    assert names({"crowd.rest": 1, "campaign.required": {"random": [1, 3]}}) == [
+        "soft",
+        *both,
+        "adaptive",
+        "steady",
+        "tuned",
+    ]
     assert "adaptive" not in names({"campaign.slots": 20_000})
 
 

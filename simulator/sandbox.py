@@ -1,0 +1,271 @@
+"""Keep a user's code from carrying anything between replications, or between the points of a sweep.
+
+Each plan, and each copy of a policy that plays, has its own copy of the state that the user's class shares. That copy
+is swapped in while the class's code runs. A copied random generator would repeat itself, so drawing from one stops the
+run.
+"""
+
+import copy
+import gc
+import random
+import threading
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NoReturn, Self, TypeVar
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from simulator.arrays import Keys
+from simulator.errors import PLUGIN_FAULTS, PluginError
+from simulator.shared_state import RANDOM_GENERATORS, Absent, Place, Snapshot, imprint, is_plain, users_modules
+
+Given = TypeVar("Given")
+# Shared state is swapped for a whole process, which may have threads: a Dask worker's, or the dashboard's.
+ONE_AT_A_TIME = threading.RLock()
+_AGENTS_SEARCHED = 32
+# The values under which each `functools` cache was filled.
+_filled_under: WeakKeyDictionary[Any, dict[Place, Any]] = WeakKeyDictionary()
+# For each class and step: the streams that its own generators drew from, and the latest replications that did so.
+_streams_seen: WeakKeyDictionary[Any, dict[int, tuple[set[Any], set[int]]]] = WeakKeyDictionary()
+
+
+def isolate(code: Given) -> Given:
+    """Mark a class or function as a user's own, which runs in a sandbox from now on."""
+    if users_modules(code):
+        code.__isolated__ = True  # type: ignore[attr-defined]
+    return code
+
+
+def is_isolated(code: Any) -> bool:
+    return hasattr(code, "__isolated__")
+
+
+class Sandbox:
+    """Within `with`, the shared state of `roots` is this sandbox's own. It may be entered again and again."""
+
+    def __init__(self, roots: tuple[Any, ...], planned: Mapping[Place, Any]) -> None:
+        self.roots = roots
+        with ONE_AT_A_TIME:
+            self._snapshot = _snapshot(roots, planned)
+            self.values, generators = self._snapshot.copies()
+        self.copy_of = {id(self._snapshot.values[place]): value for place, value in self.values.items()}
+        self._caches = [each for each in self._snapshot.kept if self._is_own_cache(each)]
+        self._outside: dict[Place, Any] = {}
+        self._depth = self._steps = 0
+        self._copied: list[tuple[Any, Any]] = []
+        self.watch(generators)
+        self._everybodys: list[Any] = []
+        if threading.current_thread() is threading.main_thread():  # elsewhere, other threads draw from these too
+            self._everybodys = [np.random.mtrand._rand]
+            python = random.random.__self__  # type: ignore[attr-defined]
+            self._everybodys += [python] * any(each is random or each is python for each in self._snapshot.kept)
+        self._everybodys_before: list[Any] = []
+        self._held: dict[int, Any] = {}
+        self.replication: int | None = None
+        # These may make generators of their own.
+        self.player: Any = None
+        self.agents: Sequence[Any] = ()
+
+    def watch(self, copies: Iterable[Any]) -> None:
+        self._copied += [(each, _state(each)) for each in copies if isinstance(each, RANDOM_GENERATORS)]
+
+    def __enter__(self) -> Self:
+        ONE_AT_A_TIME.acquire()
+        self._depth += 1
+        if self._depth == 1:
+            self._outside = self._swap(self.values)
+            for each in self._caches:
+                self._take_over(each)
+            self._everybodys_before = list(map(_state, self._everybodys))
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        try:
+            self._depth -= 1
+            if self._depth == 0:
+                latest = self._swap(self._outside)
+                self.values.clear()
+                self.values.update(latest)
+                if failure is None:
+                    self._check_draws()
+        finally:
+            ONE_AT_A_TIME.release()
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self
+
+    def _swap(self, wanted: dict[Place, Any]) -> dict[Place, Any]:
+        shelves = self._snapshot.shelves
+        held = {(label, name): value for label, shelf in shelves.items() for name, value in shelf.read().items()}
+        for place in wanted.keys() | held.keys():
+            if (value := wanted.get(place, Absent)) is not held.get(place, Absent):
+                shelves[place[0]].write(place[1], value)
+        return held
+
+    def _is_own_cache(self, code: Any) -> bool:
+        return callable(code) and hasattr(code, "cache_clear") and code.__module__ in self._snapshot.modules
+
+    def _take_over(self, cache: Any) -> None:
+        """A cache stays filled if what it holds cannot change, and was worked out from the same state."""
+        before, _filled_under[cache] = _filled_under.get(cache), self.values
+        if before is not self.values and not (
+            before is not None and all(map(is_plain, _cached(cache))) and self._imprint(before) == self._imprint()
+        ):
+            cache.cache_clear()
+
+    def _imprint(self, values: dict[Place, Any] | None = None) -> list[Any]:
+        modules = self._snapshot.modules
+        return [(place, imprint(value, modules)) for place, value in sorted((values or self.values).items())]
+
+    def _check_draws(self) -> None:
+        if any(_state(generator) != position for generator, position in self._copied):
+            self._refuse("a random generator of its own, which would give every replication the same numbers")
+        if list(map(_state, self._everybodys)) != self._everybodys_before:
+            self._refuse("the global random generator, so that no replication could be repeated")
+        self._steps += 1
+        if self._steps.bit_count() == 1 and self.replication is not None:
+            self._check_streams(self.replication)
+
+    def _check_streams(self, replication: int) -> None:
+        """A generator that is made during a replication is fine, unless each replication seeds it alike."""
+        holders = [self.player, *self.agents[:: 1 + len(self.agents) // _AGENTS_SEARCHED]]
+        found = _generators_in([*holders, *self.values.values(), *map(_cached, self._caches)], self._snapshot.modules)
+        before, self._held = self._held, {id(each): _state(each) for each in found}
+        streams = {self._held[id(each)][0] for each in found if before.get(id(each)) != self._held[id(each)]}
+        if streams and self._steps > 1:
+            seen = _streams_seen.setdefault(self.roots[-1], {})
+            earlier, replications = seen.get(self._steps, (set(), set()))
+            seen[self._steps] = streams, (replications if earlier == streams else set()) | {replication}
+            if len(seen[self._steps][1]) > 2:
+                del seen[self._steps]
+                self._refuse("a random generator of its own, which it seeds alike in every replication")
+
+    def _refuse(self, source: str) -> NoReturn:
+        raise PluginError(
+            f"{_title(self.roots)} draws from {source}. Take random numbers from view.uniform() in a policy, and from "
+            "self.uniform() in a participant."
+        )
+
+
+class _Planning(Sandbox):
+    """A plan may draw as it likes. Each starts from the same generators."""
+
+    def run(self, plan: Callable[[], Given]) -> Given:
+        before, states = dict(self._imprint()), (np.random.mtrand._rand.get_state(), random.getstate())
+        try:
+            with self:
+                policy = plan()
+        finally:
+            np.random.mtrand._rand.set_state(states[0])
+            random.setstate(states[1])
+        after, own = dict(self._imprint()), {id(each) for each in vars(policy).values() if not is_plain(each)}
+        vars(policy)["_planned_state"] = {
+            place: self.values.get(place, Absent)
+            for place in sorted(before | after)
+            if before.get(place) != after.get(place) or id(self.values[place]) in own
+        }
+        return policy
+
+    def _check_draws(self) -> None:
+        pass
+
+
+def planned_apart(kind: type, plan: Callable[[], Given]) -> Given:
+    """The policy that `plan` makes. Whatever that changes in the shared state goes with this policy alone."""
+    return _Planning((kind,), {}).run(plan) if is_isolated(kind) else plan()
+
+
+def fresh_copy(policy: Any, participant: type | None = None) -> Any:
+    """A copy of the planned policy that carries nothing over from other replications.
+
+    Its sandbox also holds the state of `participant`, the class of the people that it will meet.
+    """
+    roots = tuple(filter(is_isolated, (type(policy), participant)))
+    planned = getattr(policy, "_planned_state", {})
+    sandbox = Sandbox(roots, planned) if roots else None
+    memo = sandbox.copy_of | {id(planned): planned} if sandbox else {}
+    try:
+        player = copy.deepcopy(policy, memo)
+    except PLUGIN_FAULTS as error:
+        raise PluginError(f"Policy {policy.name} cannot be copied for each batch: {error}") from error
+    if sandbox:
+        sandbox.watch(each for key, each in memo.items() if key != id(each))
+        sandbox.player = player
+        vars(player).update(_sandbox=sandbox, bids=partial(_bids_in_sandbox, player, player.bids))
+    return player
+
+
+def sandbox_of(player: Any, keys: Keys, agents: Sequence[Any] | None = None) -> AbstractContextManager[Any]:
+    """Where a `fresh_copy` meets these agents, in the replication with these keys."""
+    sandbox: Sandbox | None = getattr(player, "_sandbox", None)
+    if sandbox is None:
+        return nullcontext()
+    sandbox.replication, sandbox.agents = int(keys[0]), sandbox.agents if agents is None else agents
+    return sandbox
+
+
+def _bids_in_sandbox(player: Any, bids: Callable[[Any], Any], view: Any) -> Any:
+    with sandbox_of(player, view._keys) if hasattr(type(view), "_keys") else player._sandbox:
+        return bids(view)
+
+
+def code_digest(code: Any) -> str:
+    with ONE_AT_A_TIME:
+        return _snapshot((code,), {}).digest()
+
+
+@dataclass(frozen=True)
+class Isolated:
+    """A user's function, each call of which starts from the same state."""
+
+    function: Callable[..., Any]
+
+    def __call__(self, *arguments: Any) -> Any:
+        with Sandbox((self.function,), {}):
+            return self.function(*arguments)
+
+
+def _snapshot(roots: tuple[Any, ...], planned: Mapping[Place, Any]) -> Snapshot:
+    try:
+        return Snapshot(roots, planned)
+    except PLUGIN_FAULTS as error:
+        raise PluginError(f"The state of {_title(roots)} cannot be copied: {error}.") from error
+
+
+def _title(roots: tuple[Any, ...]) -> str:
+    return " or ".join(root.__name__ for root in roots)
+
+
+def _cached(cache: Any) -> list[Any]:
+    """The arguments and answers in a `functools` cache, which has no other way to list them."""
+    held = [each for each in gc.get_referents(cache) if each is not vars(cache) and not callable(each)]
+    held = [part for each in held for part in ([*each, *each.values()] if type(each) is dict else [each])]
+    return [each for each in held if type(each).__module__ != "functools"]
+
+
+def _generators_in(values: list[Any], modules: set[str], depth: int = 3) -> list[Any]:
+    """A short search, through the first entries of containers and through the user's own objects."""
+    found = []
+    for value in values:
+        if isinstance(value := getattr(value, "__self__", value) if callable(value) else value, RANDOM_GENERATORS):
+            found.append(value)
+        elif depth and isinstance(value, list | tuple | dict):
+            entries = value.values() if isinstance(value, dict) else value
+            found += _generators_in([each for each, _ in zip(entries, range(8), strict=False)], modules, depth - 1)
+        elif depth and type(value).__module__ in modules:
+            found += _generators_in(list(getattr(value, "__dict__", {}).values()), modules, depth - 1)
+    return found
+
+
+def _state(generator: Any) -> tuple[Any, Any]:
+    """Which stream of numbers a generator is in, and how far it has come."""
+    if isinstance(generator, random.Random):
+        words = () if isinstance(generator, random.SystemRandom) else generator.getstate()[1]
+        return hash(words[:-1]), words[-1:]
+    bits = getattr(generator, "bit_generator", None) or getattr(generator, "_bit_generator", generator)
+    whole = bits.state
+    state = {name: np.asarray(part).tobytes() if np.ndim(part) else part for name, part in whole.pop("state").items()}
+    return state.get("inc") or state.get("key") or repr(bits.seed_seq), (state, repr(whole))
