@@ -13,7 +13,7 @@ from scenarios.reading.locations import first_repeat, location_of_rows
 from scenarios.reading.names import NameIndex, listed, name_key, quoted
 from scenarios.reading.numbers import NumberRule, read_numbers
 from scenarios.reading.table import Table, read_table
-from scenarios.reading.workbook import _read_sheets
+from scenarios.reading.workbook import read_tabs
 from scenarios.settings import Settings
 from scenarios.sweep import table_value
 from simulator.errors import InputError
@@ -59,7 +59,7 @@ def read_bids(
 @lru_cache(maxsize=2)  # every point of a sweep asks for it
 def _table(data: bytes, source: str, options: ReadOptions, locations: tuple[str, ...]) -> Table:
     if data.startswith(b"PK\x03\x04") and options.sheet is None:
-        tabs = _read_sheets(data, source)[0]
+        tabs = read_tabs(data, source)
         if any(_cell(rows[0], 0) == OUR_WORKBOOK for rows in tabs.values() if rows):
             return _our_workbook(tabs, source, options)
     return read_table(data, source, options, ["slot", "location", "value", "bid", "needed", "policy", *locations])

@@ -95,11 +95,8 @@ def crowd_files(fit: CrowdFit, source: Path, share: float) -> dict[str, bytes]:
         moves = ([name, *map(_digits, row)] for name, row in zip(names, fit.moves.tolist(), strict=True))
         files["moves.csv"] = csv_bytes([["from", *names], *moves])
         crowd |= {"roaming": float(_digits(fit.roaming)), "moves": "moves.csv"}
-    comment = (
-        f"# Fitted by crowdbid fit-crowd to {quoted(source.name)}, with a share of {share:g}.\n"
-        "# slots.csv gives the date and the hours of each slot.\n"
-    )
-    sections = {"campaign": {"slots": len(fit.slots), "locations": fit.places}, "crowd": crowd}
+    comment = f"# Fitted by crowdbid fit-crowd to {quoted(source.name)}, with a share of {share:g}.\n"
+    sections = {"campaign": {"slots": len(fit.slots), "locations": fit.places, "calendar": "slots.csv"}, "crowd": crowd}
     if fit.uncertainty:
         sections["uncertainty"] = fit.uncertainty
     return files | {"crowd.toml": (comment + tomli_w.dumps(sections)).encode()}

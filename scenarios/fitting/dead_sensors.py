@@ -10,6 +10,7 @@ from scenarios.reading.times import DAY, HOUR
 from simulator.arrays import Bools, Floats
 
 _TRICKLE = 0.02  # of the usual count: a holiday or a storm leaves far more than this
+_FAILING = 0.25  # likewise, but a holiday may leave as little: it is believed unless the sensor died close by
 _BUSY_PER_HOUR = 3
 _LEAST_MISSED = 30  # people
 
@@ -26,7 +27,17 @@ def dead_steps(people: Floats, steps: Slots) -> Bools:
         length = np.bincount(run, busy[:, place])
         missed = np.bincount(run, np.where(silent[:, place], usual[:, place], 0))
         dead[:, place] = silent[:, place] & ((length >= long_enough) & (missed >= _LEAST_MISSED))[run]
+        dead[:, place] |= _failing_days(dead[:, place], people[:, place], usual[:, place], steps)
     return dead
+
+
+def _failing_days(dead: Bools, people: Floats, usual: Floats, steps: Slots) -> Bools:
+    """A sensor seldom dies cleanly: feeble days that adjoin a dead stretch belong to it."""
+    day, known = np.unique(steps.starts // DAY, return_inverse=True)[1], ~np.isnan(people)
+    counted, expected = (np.bincount(day, np.where(known, values, 0)) for values in (people, usual))
+    suspect = (counted <= _FAILING * expected) | (np.bincount(day, dead) > 0)
+    spell = np.cumsum(~suspect)[day]
+    return np.asarray((counted <= _FAILING * expected)[day] & known & (np.bincount(spell, dead) > 0)[spell])
 
 
 def describe_dead(dead: Bools, tally: Tally) -> str:
@@ -39,10 +50,10 @@ def describe_dead(dead: Bools, tally: Tally) -> str:
 
 
 def _usual(people: Floats, steps: Slots) -> Floats:
-    """The median at that time of the week, or else of the day. Silent weeks are left out, however many they are."""
+    """The median at that time of the week, or else of the day. Feeble weeks are left out, however many they are."""
     counts, week = pd.DataFrame(people), (steps.starts - steps.starts[0]) // WEEK
     levels = counts.groupby(week).mean()
-    alive = levels > _TRICKLE * levels.quantile(0.8, interpolation="lower")
+    alive = levels > _FAILING * levels.quantile(0.8, interpolation="lower")
     counts = counts.where(alive.loc[week].to_numpy())
     weekly, daily = (counts.groupby(steps.starts % period) for period in (WEEK, DAY))
     usual = weekly.transform("median").where(weekly.transform("count") > 1, daily.transform("median"))

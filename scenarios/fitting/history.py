@@ -1,13 +1,15 @@
 """A crowd for days to come, from the counts of the weeks before them."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from scenarios.fitting.counts import Counts, Tally
 from scenarios.fitting.dead_sensors import dead_steps, describe_dead
+from scenarios.fitting.forecast import FEWEST_WEEKS, forecast
 from scenarios.fitting.places import check_extent
-from scenarios.fitting.request import DEFAULT_SIZE_FACTOR, LEAST_WEEKS, CrowdFit, CrowdRequest, size_and_presence
+from scenarios.fitting.request import DEFAULT_SIZE_FACTOR, CrowdFit, CrowdRequest, size_and_presence
 from scenarios.fitting.window import WEEK, Slots
 from scenarios.reading.names import listed
 from scenarios.reading.times import DAY, date_of
@@ -65,7 +67,7 @@ def history_before(counts: Counts, day: int, request: CrowdRequest) -> tuple[Cou
     past = counts.where(counts.seconds < day * DAY)
     first, last = (int(past.seconds.min()) // DAY, int(past.seconds.max()) // DAY) if len(past.seconds) else (day, day)
     weeks = min(request.history or 0, (last - first) // 7 + 1)
-    if weeks < LEAST_WEEKS:
+    if weeks < FEWEST_WEEKS:
         raise too_short(counts.source, day, last - first + bool(len(past.seconds)))
     return past, past.slots(replace(request.window, first_day=last - 6, last_day=last), [], ahead=True), weeks
 
@@ -73,7 +75,7 @@ def history_before(counts: Counts, day: int, request: CrowdRequest) -> tuple[Cou
 def too_short(source: str, day: int, days: int) -> InputError:
     return InputError(
         f"{source} has {days} days of counts before {date_of(day * DAY)}. That history is too short to tell how far "
-        f"a forecast errs: it takes {LEAST_WEEKS} weeks at the very least, and 8 are better. Choose a later --from."
+        f"a forecast errs: it takes {FEWEST_WEEKS} weeks at the very least, and 8 are better. Choose a later --from."
     )
 
 
@@ -87,8 +89,6 @@ def busiest_before(counts: Counts, day: int, request: CrowdRequest) -> Counts:
 
 def forecast_crowd(counts: Counts, request: CrowdRequest) -> CrowdFit:
     """It leaves out the places that have too little history."""
-    from scenarios.fitting.forecast import forecast
-
     window, notes = request.window, list[str]()
     assert window.first_day is not None
     past, last_week, weeks = history_before(counts, window.first_day, request)
@@ -96,11 +96,11 @@ def forecast_crowd(counts: Counts, request: CrowdRequest) -> CrowdFit:
     slots = past.slots(replace(window, last_day=last_day), notes, ahead=True)
     check_extent(len(slots), len(past.names))
     record = Record.of(past, last_week, weeks, request)
-    usable = ((record.people > 0).any(axis=1).sum(axis=0) >= LEAST_WEEKS) & (
+    usable = ((record.people > 0).any(axis=1).sum(axis=0) >= FEWEST_WEEKS) & (
         np.isfinite(record.people).any(axis=0).mean(axis=0) >= 0.5
     )
     unusable = listed(past.names[place] for place in np.flatnonzero(~usable))
-    lack = f"people in {LEAST_WEEKS} weeks of the history, and at half of the chosen hours"
+    lack = f"people in {FEWEST_WEEKS} weeks of the history, and at half of the chosen hours"
     if not usable.any():
         raise InputError(
             f"{counts.source}: the history before {date_of(window.first_day * DAY)} is too short to tell, as no place "
@@ -144,10 +144,10 @@ def _refuse_uncounted(slots: Slots, never: Ints, source: str) -> None:
         )
 
 
-def _size_factor(uncertainty: dict[str, object], request: CrowdRequest, notes: list[str], warnings: list[str]) -> float:
+def _size_factor(uncertainty: dict[str, Any], request: CrowdRequest, notes: list[str], warnings: list[str]) -> float:
     """Presence stops at 1, so `size` must hold the busiest slot of a busy week."""
-    swing, noise = (np.asarray(uncertainty.get(key, 0.0), float) for key in ("swing", "noise"))
-    room = float(np.ceil(np.exp(3 * min(np.hypot(swing, noise).max(), 1.3))))
+    spread = np.sqrt(sum(np.square(uncertainty[key]) for key in ("swing", "noise", "drift")))
+    room = float(np.ceil(np.exp(3 * min(spread.max(), 1.3))))
     factor = request.size_factor or max(DEFAULT_SIZE_FACTOR, room)
     notes.append(f"size is {factor:g} times each place's peak of reachable people.")
     if factor < room:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from scenarios.fitting.forecast import FEWEST_WEEKS
 from scenarios.fitting.places import PlaceChoice
 from scenarios.fitting.window import Slots, Window
 from scenarios.reading.calendar import calendar_of
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
 
 # Passers-by are a few out of many. With a size equal to the peak, the busiest slot would look certain.
 DEFAULT_SIZE_FACTOR = 10.0
-LEAST_WEEKS = 3
 Gaps = Literal["stop", "fill", "zero", "drop"]
 Repeats = Literal["stop", "mean", "sum", "first"]
 
@@ -48,10 +48,10 @@ class CrowdRequest:
             raise InputError(f"--grid is {self.grid:g}, and must be a length above 0.")
         if self.places.busiest is not None and self.places.busiest < 1:
             raise InputError(f"--top is {self.places.busiest}, and must be 1 or more.")
-        if self.history is not None and self.history < LEAST_WEEKS:
+        if self.history is not None and self.history < FEWEST_WEEKS:
             raise InputError(
                 f"--history is {self.history}, which is too short to tell how far a forecast errs. "
-                f"It takes {LEAST_WEEKS} weeks at the very least, and 8 are better."
+                f"It takes {FEWEST_WEEKS} weeks at the very least, and 8 are better."
             )
 
 

@@ -3,8 +3,10 @@
 import codecs
 import re
 from collections.abc import Callable
+from itertools import islice
 from pathlib import Path
 
+from scenarios.limits import MOST_FILE_BYTES
 from simulator.errors import InputError
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
@@ -33,12 +35,18 @@ _NOT_WESTERN = re.compile(
 )
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, most: int = MOST_FILE_BYTES) -> bytes:
     """The content of a file that the user named."""
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder. Name a file.")
-        return path.read_bytes()
+        with path.open("rb") as file:
+            # A pipe or a device has no size to go by.
+            pieces = iter(lambda: file.read(2**20), b"") if path.stat().st_size <= most else None
+            data = b"".join(islice(pieces, most // 2**20 + 1)) if pieces else None
+        if data is None or len(data) > most:
+            raise InputError(f"{path} is larger than the limit of {most / 1e6:g} MB. Cut it down to what is needed.")
+        return data
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file.") from None
     except OSError as error:

@@ -9,8 +9,9 @@ from scenarios.reading.locations import first_repeat, location_columns, location
 from scenarios.reading.names import NameIndex, listed, name_key, quoted
 from scenarios.reading.numbers import NumberRule, read_numbers
 from scenarios.reading.options import ReadOptions
-from scenarios.reading.rows import Rows, read_rows
+from scenarios.reading.rows import read_rows
 from scenarios.reading.table import Table, looks_like_value, table_under_header
+from scenarios.reading.workbook import Rows
 from simulator.errors import InputError
 
 _WEIGHT = NumberRule("a weight of 0 or more", low=0, percent=True)

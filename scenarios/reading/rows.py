@@ -1,19 +1,22 @@
 """From the bytes of a CSV or Excel file to numbered rows of text."""
 
 import csv
-import io
 import re
 from collections import Counter
-from collections.abc import Collection
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Collection, Iterator
+from functools import partial
+from itertools import compress, islice
 
+import numpy as np
+
+from scenarios.limits import MOST_TABLE_CELLS
 from scenarios.reading.decoding import decode
 from scenarios.reading.names import name_key
 from scenarios.reading.options import ReadOptions
-from scenarios.reading.workbook import read_sheet
+from scenarios.reading.workbook import Row, Rows, check_cells, read_sheet
 from simulator.errors import InputError
 
+HEADER_SEARCH_ROWS = 60
 # Commas come last: they also stand inside numbers, so they lose a tie.
 _SEPARATORS = "\t;|,"
 _SAMPLE_ROWS = 200
@@ -21,57 +24,69 @@ _SEPARATOR_LINE = re.compile(r'\s*?"?sep=([^\n"])"?[,;\t ]*(?=\n|$)', re.IGNOREC
 _CODE_FENCE = re.compile(r"^```\w*[ ]*$", re.MULTILINE)
 _NUMBER_WITH_COMMA = re.compile(r"\W*[\d.]+(,\d+)*\W*")
 
-# Tuples of text cost the garbage collector nothing, which counts in a file of a million rows.
-Row = tuple[str, ...]
-
-
-@dataclass(frozen=True)
-class Rows:
-    """The rows that hold anything, stripped of stray spaces, with the numbers that a spreadsheet would give them."""
-
-    cells: list[Row]
-    numbers: list[int]
-    separator: str | None  # None for a workbook
-
 
 def read_rows(data: bytes, source: str, options: ReadOptions, expected: Collection[str]) -> Rows:
     """`expected` holds the keys of the column names that the caller hopes for."""
-    separator = None
-    if data.startswith(b"PK\x03\x04"):
-        records = [tuple(row) for row in read_sheet(data, source, options)]
-    else:
-        text = decode(data, source, options.encoding, encoding_option=lambda it: options.spell(source, "encoding", it))
-        text = text.replace("\x00", "").replace("\ufeff", "")
-        if text.lstrip().startswith("```"):
-            text = _CODE_FENCE.sub("", text)
-        if declared := _SEPARATOR_LINE.match(text):
-            separator, text = declared[1], "\n" * declared[0].count("\n") + text[declared.end() :]
-        else:
-            separator = _detect_separator(text, expected)
-        records = _split(text, separator, source)
-    numbers = [number for number, record in enumerate(records, start=1) if any(record)]
-    if not numbers:
+    rows = (read_sheet if data.startswith(b"PK\x03\x04") else partial(_read_text, expected))(data, source, options)
+    if not rows.cells:
         raise InputError(f"{source} is empty.")
-    return Rows([records[number - 1] for number in numbers], numbers, separator)
+    return rows
 
 
-def _split(text: str, separator: str, source: str) -> list[Row]:
-    records: list[Row] = []
+def trimmed(row: Row) -> Row:
+    """Without the empty cells at its end."""
+    return row if not row or row[-1] else row[: max(compress(range(1, len(row) + 1), row), default=0)]
+
+
+def _read_text(expected: Collection[str], data: bytes, source: str, options: ReadOptions) -> Rows:
+    text = decode(data, source, options.encoding, encoding_option=lambda it: options.spell(source, "encoding", it))
+    text = text.replace("\x00", "").replace("\ufeff", "")
+    check_cells(text.count("\n"), source)
+    if re.match(r"\s*```", text):
+        text = _CODE_FENCE.sub("", text)
+    if declared := _SEPARATOR_LINE.match(text):
+        separator, text = declared[1], "\n" * declared[0].count("\n") + text[declared.end() :]
+    else:
+        separator = _detect_separator(text, expected)
+    _check_extent(text, separator, source)
+    rows, number = Rows([], [], separator), 0
     try:
         # Strict, because a quotation mark that is never closed would swallow the rows after it.
-        for record in csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True):
-            records.append(tuple(map(str.strip, record)))
+        records = csv.reader(_lines(text), delimiter=separator, skipinitialspace=True, strict=True)
+        for number, record in enumerate(records, start=1):
+            if any(row := tuple(map(str.strip, record))):
+                rows.cells.append(row if len(rows.cells) < HEADER_SEARCH_ROWS else trimmed(row))
+                rows.numbers.append(number)
     except csv.Error:
         raise InputError(
-            f"{source}, row {len(records) + 1}: a cell opens with a quotation mark and does not end with one. "
+            f"{source}, row {number + 1}: a cell opens with a quotation mark and does not end with one. "
             'Close the quotation, and double any mark inside it ("").'
         ) from None
-    return records
+    except ValueError:
+        raise InputError(f"{source}: its line sep= names {separator!r}, which cannot separate cells.") from None
+    return rows
+
+
+def _lines(text: str) -> Iterator[str]:
+    """A StringIO would copy the text, at four bytes a letter."""
+    return (line[0] for line in re.finditer(r".*\n|.+", text))
+
+
+def _check_extent(text: str, separator: str, source: str) -> None:
+    """Count the cells that hold anything, before any is made."""
+    cells = 0
+    for start in range(0, len(text) if len(text) > MOST_TABLE_CELLS else 0, 2**22):
+        letters = np.frombuffer(text[start : start + 2**22].encode(errors="replace"), np.uint8)
+        between = (letters == separator.encode()[0]) | (letters == ord("\n"))
+        cells += int((between[1:] & ~between[:-1]).sum())
+        check_cells(cells, source)
+        if len(letters) >= 2**22 and ord("\n") not in letters:
+            raise InputError(f"{source} has a line of more than 4 million characters, so it is not a table.")
 
 
 def _detect_separator(text: str, expected: Collection[str]) -> str:
     """The separator that shows the expected names, and else the one that gives the most rows of one width."""
-    lines = [line[:100_000] for line in islice(filter(str.strip, io.StringIO(text)), _SAMPLE_ROWS)]
+    lines = [line[:100_000] for line in islice(filter(str.strip, _lines(text)), _SAMPLE_ROWS)]
 
     def merit(separator: str) -> tuple[bool, int]:
         # Line by line, so that a stray quotation mark spoils one row only.

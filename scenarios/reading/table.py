@@ -7,12 +7,12 @@ from operator import itemgetter
 
 from scenarios.reading.names import NameIndex, name_key, quoted
 from scenarios.reading.options import ReadOptions
-from scenarios.reading.rows import Row, Rows, read_rows
+from scenarios.reading.rows import HEADER_SEARCH_ROWS, read_rows, trimmed
+from scenarios.reading.workbook import Row, Rows, check_cells
 from simulator.errors import InputError
 
 TOTAL_LABEL = re.compile(r"(grand |sub)?totals?:?|(sum|summe|gesamt|totaal|totale|all):?")
 _NUMBER_OR_DATE = re.compile(r"[^\w]*\d[\d\W]*([eET][\d\W]+Z?)?")
-_HEADER_SEARCH_ROWS = 60
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class Table:
     columns: list[Sequence[str]]
     row_numbers: list[int]
     notes: tuple[str, ...] = ()  # what was left out, for the commands that report it
+    from_1904: bool = False
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -68,7 +69,7 @@ def looks_like_value(text: str) -> bool:
 
 
 def table_under_header(rows: Rows, source: str, options: ReadOptions, expected: Collection[str]) -> Table:
-    top = _find_header(rows.cells[:_HEADER_SEARCH_ROWS], expected)
+    top = _find_header(rows.cells[:HEADER_SEARCH_ROWS], expected)
     header, body, numbers = rows.cells[top], rows.cells[top + 1 :], rows.numbers[top + 1 :]
     notes = [f"The header is in row {rows.numbers[top]}; the text above it was ignored."] if top else []
     if _ends_with_totals(body, expected):
@@ -78,12 +79,16 @@ def table_under_header(rows: Rows, source: str, options: ReadOptions, expected: 
         raise InputError(f"{source} has no rows of data below its header in row {rows.numbers[top]}.")
     if rows.separator is not None:
         _refuse_long_rows(body, numbers, len(header), source, rows.separator)
-    width = max(len(header), max(map(len, body)))
-    padded = [row + ("",) * (width - len(row)) for row in (header, *body)]
+    padded = [trimmed(row) for row in (header, *body)]
+    width = max(map(len, padded))
+    check_cells(len(padded) * width, source)
+    padded = [row + ("",) * (width - len(row)) for row in padded]
     columns = list(filter(any, (tuple(map(itemgetter(column), padded)) for column in range(width))))
     names = [column[0] for column in columns]
     cells: list[Sequence[str]] = [column[1:] for column in columns]
-    return Table(source, options, rows.separator, names, rows.numbers[top], cells, numbers, tuple(notes))
+    return Table(
+        source, options, rows.separator, names, rows.numbers[top], cells, numbers, tuple(notes), rows.from_1904
+    )
 
 
 def _find_header(rows: list[Row], expected: Collection[str]) -> int:

@@ -15,6 +15,7 @@ from scenarios.reading.table import Table
 
 MINUTE, HOUR, DAY = 60, 3600, 86400
 EPOCH = datetime.date(1970, 1, 1)
+_FROM_1900_TO_1904 = datetime.timedelta(days=1462)
 
 _MERIDIEM = r"\s*(?P<half>[ap])\.?m\.?"
 _CLOCK = re.compile(
@@ -100,6 +101,8 @@ def read_moments(table: Table, groups: Sequence[Sequence[int]], zone: datetime.t
     dates = read_dates(
         filter(None, first_seen), table.options.date_order, lambda text: table.where(*first_seen[text]), table.spell
     )
+    if table.from_1904:
+        dates |= {text: date + _FROM_1900_TO_1904 for text, date in dates.items() if re.fullmatch(r"\d{5}", text)}
     clocks = {clock for _, clock in parts.values() if clock}
     warnings = _zone_warnings(clocks, zone)
     shift = 0

@@ -2,12 +2,35 @@
 
 import datetime
 import io
+import re
 import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
+from scenarios.limits import MOST_FILE_BYTES, MOST_TABLE_CELLS, MOST_WORKBOOK_CELLS
 from scenarios.reading.names import NameIndex, listed, quoted
 from scenarios.reading.options import ReadOptions
 from simulator.errors import InputError
+
+# Tuples of text cost the garbage collector nothing, which counts in a file of a million rows.
+Row = tuple[str, ...]
+_Sparse = dict[int, tuple[tuple[int, ...], Row]]  # by row number: the columns that hold a value, and those values
+
+_READ_WHOLE = re.compile(r"(styles|workbook|theme\d*|core|custom|\[Content_Types\])\.xml$|\.rels$")
+_MOST_BYTES_READ_WHOLE = 30_000_000
+_END_OF_VALUE = re.compile(rb"</(?:\w+:)?(?:v|is)>")
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The rows that hold anything, stripped of stray spaces, with the numbers that a spreadsheet would give them."""
+
+    cells: list[Row]
+    numbers: list[int]
+    separator: str | None  # None for a workbook
+    from_1904: bool = False  # where its day numbers start, as in workbooks from older Macs
 
 
 class StoredNumber(str):
@@ -16,56 +39,115 @@ class StoredNumber(str):
     __slots__ = ()
 
 
-def read_sheet(data: bytes, source: str, options: ReadOptions) -> list[list[str]]:
-    """The sheet that the options name, or else the only one that holds a table."""
-    sheets, hidden = _read_sheets(data, source)
-    if options.sheet is not None:
-        names = NameIndex(list(sheets))
-        index = names.find(options.sheet)
-        if index is None:
-            raise InputError(f"{source} has no sheet {quoted(options.sheet)}. {names.advice(options.sheet)}")
-        return sheets[names.names[index]]
-    used = [name for name, rows in sheets.items() if name not in hidden and any(map(any, rows))]
-    tables = [name for name in used if not _is_prose(sheets[name])] or used
+def check_cells(count: int, source: str, most: int = MOST_TABLE_CELLS) -> None:
+    if count > most:
+        raise InputError(f"{source} has more than the limit of {most:,} cells. Cut it down to what is needed.")
+
+
+def read_sheet(data: bytes, source: str, options: ReadOptions) -> Rows:
+    """The sheet that the options name, or else the only one that holds a table. Empty columns are left out."""
+    sheets, from_1904 = _read_sheets(data, source, options.sheet)
+    tables = [name for name, rows in sheets.items() if not _is_prose(rows)] or list(sheets)
     if len(tables) > 1:
         raise InputError(
             f"{source} has several sheets: {listed(tables)}. "
             f"Say which to read, as in {options.spell(source, 'sheet', tables[0])}."
         )
-    return sheets[tables[0]] if tables else []
+    rows = sheets[tables[0]] if tables else {}
+    used = sorted({column for columns, _ in rows.values() for column in columns})
+    check_cells(len(rows) * len(used), source)
+    numbers = sorted(rows)
+    return Rows([_spread(*rows.pop(number), used) for number in numbers], numbers, None, from_1904)
 
 
-def _is_prose(rows: list[list[str]]) -> bool:
-    """A cover sheet or a page of notes: one text to a row, and no numbers."""
-    return all(sum(map(bool, row)) <= 1 and not any(isinstance(cell, StoredNumber) for cell in row) for row in rows)
+def read_tabs(data: bytes, source: str) -> dict[str, list[list[str]]]:
+    """Every visible sheet with its cells in place, for workbooks whose layout is known."""
+    sheets = _read_sheets(data, source, None)[0]
+    check_cells(sum(max(rows) + sum(max(columns) for columns, _ in rows.values()) for rows in sheets.values()), source)
+    tabs = {}
+    for name, rows in sheets.items():
+        placed = {number: list(_spread(*row, range(1, max(row[0]) + 1))) for number, row in rows.items()}
+        tabs[name] = [placed.get(number, []) for number in range(1, max(rows) + 1)]
+    return tabs
 
 
-def _read_sheets(data: bytes, source: str) -> tuple[dict[str, list[list[str]]], set[str]]:
+def _spread(columns: tuple[int, ...], texts: Row, over: Iterable[int]) -> Row:
+    by_column = dict(zip(columns, texts, strict=True))
+    return tuple(by_column.get(column, "") for column in over)
+
+
+def _read_sheets(data: bytes, source: str, name: str | None) -> tuple[dict[str, _Sparse], bool]:
+    """The sheet of that name or all visible ones, unless empty, and whether day numbers count from 1904."""
     import openpyxl
 
     try:
         with warnings.catch_warnings():
             # openpyxl warns of styles and extensions that it drops; only the values matter here.
             warnings.simplefilter("ignore")
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            sheets = {sheet.title: _sheet_rows(sheet) for sheet in book.worksheets}
-            return sheets, {sheet.title for sheet in book.worksheets if sheet.sheet_state != "visible"}
+            _check_unpacked_size(data, source)
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+            sheets = _chosen_sheets(book, source, name)
+            filled = {sheet.title: rows for sheet in sheets if (rows := dict(_filled_rows(book, sheet)))}
+            return filled, book.epoch.year == 1904
+    except InputError:
+        raise
     except Exception as error:  # A damaged workbook fails in zipfile, zlib, the XML parser or openpyxl itself.
         raise InputError(
             f"{source} is not an .xlsx workbook that can be read ({error}). Save it again as .xlsx or as CSV."
         ) from None
 
 
-def _sheet_rows(sheet: Any) -> list[list[str]]:
-    # Some programs record a wrong extent for the sheet, which would cut rows off.
-    sheet.reset_dimensions()
-    return [[_cell_text(cell) for cell in row] for row in sheet.iter_rows()]
+def _check_unpacked_size(data: bytes, source: str) -> None:
+    parts = [part for part in zipfile.ZipFile(io.BytesIO(data)).infolist() if "/media/" not in part.filename]
+    for sizes, most, what in (
+        (parts, MOST_FILE_BYTES, "it is"),
+        ([part for part in parts if _READ_WHOLE.search(part.filename)], _MOST_BYTES_READ_WHOLE, "its styles are"),
+    ):
+        if sum(part.file_size for part in sizes) > most:
+            raise InputError(
+                f"{source}: unpacked, {what} larger than the limit of {most / 1e6:g} MB. Save the sheet as CSV."
+            )
+
+
+def _chosen_sheets(book: Any, source: str, name: str | None) -> list[Any]:
+    sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    if name is not None:
+        names = NameIndex([sheet.title for sheet in book.worksheets])
+        if (index := names.find(name)) is None:
+            raise InputError(f"{source} has no sheet {quoted(name)}. {names.advice(name)}")
+        sheets = [book.worksheets[index]]
+    values = 0
+    for sheet in sheets:
+        with sheet._get_source() as xml:
+            while piece := xml.read(2**22):
+                values += len(_END_OF_VALUE.findall(piece))
+                check_cells(values, source, MOST_WORKBOOK_CELLS)
+    return sheets
+
+
+def _is_prose(rows: _Sparse) -> bool:
+    """A cover sheet or a page of notes: one text to a row, and no numbers."""
+    return all(len(row) == 1 and not isinstance(row[0], StoredNumber) for _, row in rows.values())
+
+
+def _filled_rows(book: Any, sheet: Any) -> Iterator[tuple[int, tuple[tuple[int, ...], Row]]]:
+    """From openpyxl's parser: its `iter_rows` fills in every cell up to the last that has as much as a colour."""
+    from openpyxl.cell.read_only import ReadOnlyCell
+    from openpyxl.worksheet._reader import WorkSheetParser
+
+    with sheet._get_source() as xml:
+        parser = WorkSheetParser(
+            xml, sheet._shared_strings, True, book.epoch, book._date_formats, book._timedelta_formats
+        )
+        for number, cells in parser.parse():
+            parser.row_dimensions.clear()
+            filled = (ReadOnlyCell(sheet, **cell) for cell in cells if cell["value"] is not None)
+            if texts := {cell.column: text for cell in filled if (text := _cell_text(cell))}:
+                yield number, (tuple(texts), tuple(texts.values()))
 
 
 def _cell_text(cell: Any) -> str:
     value = cell.value
-    if value is None:
-        return ""
     if isinstance(value, bool):
         return str(value).upper()
     if isinstance(value, int | float):

@@ -35,6 +35,7 @@ def test_both_commands_share_a_folder(crowdbid):
     crowdbid(*offers, "--confidence", "0.95")
     assert toml("fit/response.toml")["response"].keys() == {"curve", "bids", "accept", "max_bid"}
     assert toml("fit/crowd.toml")["campaign"]["slots"] == 20
+    assert toml("fit/crowd.toml")["campaign"]["calendar"] == "slots.csv"
     assert Path("fit/slots.csv").read_text().splitlines()[11] == "11,2025-06-03,Tuesday,08:00,09:00"
     assert Path("fit/response.png").read_bytes().startswith(b"\x89PNG")
 
