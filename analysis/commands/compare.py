@@ -42,6 +42,11 @@ def run(
     seed: Seed = None,
     engine: Engine = None,
     assignments: Assignments = None,
+    earnings: Annotated[bool, typer.Option("--earnings", help="Also say how pay is spread over people.")] = False,
+    measure: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE.py:FUNCTION", help="Your own measure of a replication. Repeatable."),
+    ] = None,
     workers: Workers = None,
     cluster: Cluster = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: results/<stem>-<fingerprint>.")] = None,
@@ -51,8 +56,14 @@ def run(
     """Compare bidding policies for a crowdsensing campaign: what each pays, and whether it keeps the guarantee."""
     from scenarios.scenario import load_scenario
 
+    asked = {key: value for key, value in {"run.earnings": earnings, "run.measures": measure}.items() if value}
     loaded = load_scenario(
-        scenario, overrides(assignments), policies=policy or None, replications=replications, seed=seed, engine=engine
+        scenario,
+        overrides(assignments) | asked,
+        policies=policy or None,
+        replications=replications,
+        seed=seed,
+        engine=engine,
     )
     from analysis.studies.compare import run_scenario
 

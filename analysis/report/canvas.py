@@ -198,6 +198,14 @@ def number_margin(highest: float) -> float:
     return label_margin([f"{highest:,.0f}" if 100 <= highest < 1e7 else f"{highest:#.2g}"]) + 0.05
 
 
+def label_axes(axes: Axes, x: str, y: str, *, below: float = 0.31, left: float | None = None) -> None:
+    """At set distances in inches, which spares measuring the ticks at each drawing. By default `y` is at the edge."""
+    box = axes.bbox.transformed(axes.figure.dpi_scale_trans.inverted())
+    axes.set(xlabel=x, ylabel=y)
+    axes.xaxis.set_label_coords(0.5, -below / box.height)
+    axes.yaxis.set_label_coords(-(left or box.x0 - 0.25) / box.width, 0.5)
+
+
 def number_ticks(axis: Axis, most: int = 5, whole: bool = False) -> None:
     axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1 if whole else 2))
     axis.set_major_formatter(lambda value, _: f"{value + 0.0:,.7g}")

@@ -61,6 +61,11 @@ class Sheet:
     excerpt: pd.DataFrame
     rows: int = 0
 
+    def grids(self, slots: int) -> "list[StateGrid]":
+        """Of a sheet by `needed`. Its states fill a band, which is level by slots to spare if the quota is high."""
+        by_spare = 2 * self.excerpt["needed"].iloc[0] > slots
+        return [StateGrid(rows, slots, by_spare) for _, rows in self.excerpt.groupby("place")]
+
 
 def digest_cells(study: Study) -> Cells:
     cells = Cells()
@@ -103,16 +108,12 @@ def slot_step(slots: int) -> int:
 
 
 class StateGrid:
-    """One location's bids where its quota is open, as [levels, slots]; NaN in states that cannot occur.
+    """One location's bids where its quota is open, as [levels, slots]; NaN in states that cannot occur."""
 
-    The states fill a band, which is narrow and steep by the successes needed and level by the slots to spare, or the
-    other way round. A level counts whichever gives the level band.
-    """
-
-    def __init__(self, rows: pd.DataFrame, slots: int) -> None:
+    def __init__(self, rows: pd.DataFrame, slots: int, by_spare: bool) -> None:
         self.location: str = rows["location"].iloc[0]
         quota = int(rows["needed"].iloc[0])  # the first slot has one state
-        self.by_spare = slots - quota < quota
+        self.by_spare = by_spare
         levels = np.arange(slots - quota + 1) if self.by_spare else np.arange(1, quota + 1)
         self.levels: Ints = levels[:: math.ceil(levels.size / _MOST_LEVELS)]
         listed_slots, starts = np.unique(rows["slot"].to_numpy(), return_index=True)

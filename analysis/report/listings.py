@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from analysis.report.canvas import evenly
-from analysis.report.digests import Cells, Sheet, StateGrid
+from analysis.report.digests import Cells, Sheet
 from analysis.report.parts import Entry, Listing, listing
 from analysis.report.study import FEWEST_FOR_P95, Study, robustness_text
 from analysis.wording import ABSENT, money, payment_interval, percent, robustness_interval
@@ -22,7 +22,7 @@ def _measures(study: Study, rows: Sequence[Mapping[Any, Any]]) -> dict[str, list
 
     has_p95 = study.replications >= FEWEST_FOR_P95
     return {
-        study.in_currency("Mean payment"): [
+        "Mean payment": [
             Entry(
                 _starred(money(row["expected"]), row["exact_payment"]),
                 small(payment_interval(row["payment_low"], row["payment_high"])),
@@ -46,6 +46,10 @@ def _starred(text: str, exact: float) -> str:
     return f"{text}*" if math.isnan(exact) and text != ABSENT else text
 
 
+def _unit(study: Study) -> str:
+    return f"Payments are in {study.currency}. " if study.currency else ""
+
+
 def _provenance(rows: pd.DataFrame) -> str:
     if rows["exact_payment"].notna().all():
         return "Payment and robustness are exact for the scenario."
@@ -60,7 +64,7 @@ def comparison(study: Study) -> Listing:
     if study.shows_abandoned:
         columns["Abandoned"] = [Entry(percent(row["abandons"])) for row in rows]
     columns["Verdict"] = [Entry(row["verdict"], kind=row["verdict"]) for row in rows]
-    caption = _provenance(study.table)
+    caption = _unit(study) + _provenance(study.table)
     if study.replications:
         caption += (
             " Small figures are the simulation's 95% intervals, which miss the exact figure about 1 time in 20. The "
@@ -83,7 +87,7 @@ def weakest_locations(study: Study) -> Listing | None:
     rows = weakest.to_dict("records")
     columns = {"Location": [Entry(row["location"], kind="name") for row in rows], **_measures(study, rows)}
     rest = f" locations.csv has all {len(study.locations):,}." if len(rows) < len(study.locations) else ""
-    return listing(columns, f"In order of robustness, then of coverage.{rest} {_provenance(weakest)}")
+    return listing(columns, f"In order of robustness, then of coverage.{rest} {_unit(study)}{_provenance(weakest)}")
 
 
 def weakest_cells(study: Study, cells: Cells) -> Listing | None:
@@ -132,7 +136,7 @@ def _schedule(study: Study, sheet: Sheet) -> Listing:
 
 
 def _quota_sheet(study: Study, sheet: Sheet) -> Listing:
-    grid = StateGrid(sheet.excerpt[sheet.excerpt["place"] == 0], study.point["slots"])
+    grid = sheet.grids(study.point["slots"])[0]
     columns, levels = evenly(grid.slots.size, 10), evenly(grid.levels.size, 8)
 
     def entry(level: int, column: int) -> Entry:

@@ -13,6 +13,7 @@ from analysis.report.canvas import (
     RobustnessScale,
     fitted_labels,
     is_narrow,
+    label_axes,
     label_margin,
     legend,
     marker_style,
@@ -34,7 +35,8 @@ def payment_against_robustness(study: Study) -> Drawing | None:
     top = 1.06 * float(table[["expected", "payment_high", "payment_floor"]].max().max()) or 1.0
     height, title = max(3.3, 0.38 * len(table)), "What each policy pays, and how sure"
     figure, (axes,) = panels(title, study.label, height, left=number_margin(top), right=1.5 if is_narrow() else 2.5)
-    axes.set(xlim=(-0.04, 1.04), ylim=(-0.03 * top, top), xlabel=scale.LABEL, ylabel=study.in_currency("Mean payment"))
+    axes.set(xlim=(-0.04, 1.04), ylim=(-0.03 * top, top))
+    label_axes(axes, scale.LABEL, study.in_currency("Mean payment"))
     scale.mark(axes.xaxis, [study.target])
     number_ticks(axes.yaxis, 6)
     axes.axvspan(float(scale(study.target)), 1.04, color=MET_TINT, lw=0, zorder=0)
@@ -118,12 +120,14 @@ def thinner_crowd(study: Study) -> Drawing | None:
             lift = -14 if len(text) > 7 and number == 1 and point[1] > 0 else 7  # long ones would meet
             axes.annotate(text, point, (0, lift), textcoords="offset points", ha="center", size=8, bbox=ground)
         axes.set_xticks(x, [f"{share:g}%" for share in x])
-        axes.set(xlabel="Fewer people than assumed", xlim=(-0.16 * x[-1], 1.16 * x[-1]))
+        axes.set_xlim(-0.16 * x[-1], 1.16 * x[-1])
     if pd.isna(best["exact_robustness"]):
         chances.vlines(x, 100 * low, 100 * high, mark.colour, lw=2, alpha=0.6)
     chances.axhline(100 * study.target, color=INK, ls="--", lw=1)
-    chances.set(ylabel="Guarantee kept (%)", ylim=(-22, 122), yticks=[0, 50, 100])
-    payments.set(ylabel=study.in_currency("Mean cost"), ylim=(0, top))
+    for axes, label in ((chances, "Guarantee kept (%)"), (payments, study.in_currency("Mean cost"))):
+        label_axes(axes, "Fewer people than assumed", label, left=number_margin(top) - 0.25)
+    chances.set(ylim=(-22, 122), yticks=[0, 50, 100])
+    payments.set_ylim(0, top)
     number_ticks(payments.yaxis, 3)
     caption = "The plan stays as it is, and fewer people turn up. The dashed line is the target."
     return Drawing("thinner-crowd", figure, caption)
@@ -159,14 +163,15 @@ def payment_spread(study: Study) -> Drawing | None:
         number_ticks(axes.xaxis, 4 if np.nanmax(values, initial=0) < 1e5 else 2)
         if axes is absolute or is_narrow():
             axes.set_yticks(range(len(names)), names)
-            axes.set_ylabel("Policy")
         else:
             axes.set_yticks([])
             axes.spines["left"].set_visible(False)
     top = float(np.nanmax(payments)) or 1.0
-    absolute.set(xlabel=study.in_currency("Payment in one campaign"), xlim=(-0.03 * top, 1.05 * top))
+    absolute.set_xlim(-0.03 * top, 1.05 * top)
+    label_axes(absolute, study.in_currency("Payment in one campaign"), "Policy")
+    label_axes(relative, "Against its own median (%)", "Policy" * is_narrow())
     reach = np.nan_to_num(excess)
-    relative.set(xlabel="Against its own median (%)", xlim=(1.08 * reach.min() - 1, 1.08 * reach.max() + 1))
+    relative.set_xlim(1.08 * reach.min() - 1, 1.08 * reach.max() + 1)
     caption = (
         f"Of {study.replications:,} simulated campaigns, the marker shows the median, the thick bar the middle half, "
         "the thinner bar the middle 90%, and the line all of them."
@@ -187,7 +192,8 @@ def weakest_locations(study: Study, most: int = 12) -> Drawing | None:
     axes.hlines(places, scale(rows["robustness_low"]), scale(rows["robustness_high"]), mark.colour, lw=2, alpha=0.6)
     axes.plot(scale(rows["sure"]), places, **marker_style(mark))
     axes.set_yticks(places, names)
-    axes.set(xlim=(-0.03, 1.03), ylim=(len(rows) - 0.4, -0.6), xlabel=scale.LABEL, ylabel="Location")
+    axes.set(xlim=(-0.03, 1.03), ylim=(len(rows) - 0.4, -0.6))
+    label_axes(axes, scale.LABEL, "Location")
     scale.mark(axes.xaxis, [study.target])
     event = "a location reaches its quota" if study.is_soft else "all of a location's cells succeed"
     caption = f"The chance that {event}." + ("" if study.is_by_location else " The target is for all of them together.")

@@ -13,13 +13,12 @@ _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct",
 _MOST_DAYS = 100
 
 
-def mark_slots(axes: Axes, calendar: Calendar | None) -> None:
-    """Slot n stands at x = n. A tick marks where its hour, day or month begins."""
+def mark_slots(axes: Axes, calendar: Calendar | None) -> str:
+    """Slot n stands at x = n. A tick marks where its hour, day or month begins. Returns the axis's label."""
     inches = axes.bbox.width / axes.figure.dpi
     if calendar is None:
         number_ticks(axes.xaxis, max(3, int(inches / 0.6)), whole=True)
-        axes.set_xlabel("Slot")
-        return
+        return "Slot"
     title, labels = _labels(calendar)
     starts = [slot for slot, label in enumerate(labels) if slot == 0 or label != labels[slot - 1]]
     widest = max(text_width(line) for line in {line for slot in starts for line in labels[slot].split("\n")})
@@ -29,7 +28,7 @@ def mark_slots(axes: Axes, calendar: Calendar | None) -> None:
         if kept[-1] + room <= slot <= len(labels) - 0.6 * room:
             kept.append(slot)
     axes.set_xticks([slot + 0.5 for slot in kept], [labels[slot] for slot in kept], ha="left", size=8)
-    axes.set_xlabel(title)
+    return title
 
 
 def _labels(calendar: Calendar) -> tuple[str, list[str]]:

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from xlsxwriter import Workbook
 
-from analysis.report.advice import if_thinner, rests_on
+from analysis.estimates.ranking import MOST_ABANDONED
+from analysis.report.advice import if_thinner, passed_over, rests_on
 from analysis.report.study import Study
 from analysis.storage.results import Results
 from analysis.wording import printable
@@ -128,6 +129,7 @@ class _Handout:
             "Rounding": rounding if self.is_rounded else "",
             "Guarantee": study.point["assumptions"]["Guarantee"],
             "Cost on average": study.money(best["expected"]),
+            "Risk": passed_over(study) if best["abandons"] > MOST_ABANDONED else "",
             "What it rests on": f"{rests_on(study)} {if_thinner(study, study.percentage)}".strip(),
             "Fingerprint": study.results.manifest["fingerprint"],
         }

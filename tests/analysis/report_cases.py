@@ -34,6 +34,14 @@ def small_run(folder, guarantee=None, sweep=None, name="Small", **sections):
     return run_scenario(load_scenario(folder / "small.toml"), folder / "results", report=False)
 
 
+def dated_run(folder, **sections):
+    """Two evenings of four hours, paid in steps of five cents."""
+    rows = (f"{slot + 1},2025-06-0{2 + slot // 4},{20 + slot % 4}:00,{21 + slot % 4}:00\n" for slot in range(8))
+    (folder / "slots.csv").write_text("slot,date,start,end\n" + "".join(rows))
+    campaign = {"calendar": "slots.csv"} | sections.pop("campaign", {})
+    return small_run(folder, campaign=campaign, terms={"currency": "EUR", "step": 0.05}, **sections)
+
+
 def page_text(folder):
     body = (folder / "report.html").read_text(encoding="utf-8").partition("<body>")[2]
     return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", body)).split())

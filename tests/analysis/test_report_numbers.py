@@ -1,6 +1,7 @@
 """What the report says is what the tables hold."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from analysis.report import advice, digests, listings
@@ -12,6 +13,7 @@ from analysis.report.study import Study
 from analysis.report.sweep_figures import sweep_curves
 from analysis.storage import table_file
 from analysis.wording import money
+from simulator.sheets import QuotaSheet
 from tests.analysis.report_cases import HARD, small_run, texts
 
 
@@ -92,7 +94,20 @@ def test_the_price_sheet_shows_the_bids_of_the_table(tmp_path, alpha, level):
     assert image.count() == len(bids) == sum(bool(cell) for row in rows for cell in row[1:])
     for slot, at, bid in zip(bids["slot"], levels, bids["bid"], strict=True):
         assert float(rows[slot - 1][headers.index(f"{at} {level}")]) == pytest.approx(bid, abs=5e-4)
-        assert image[at - levels.min(), slot - 1] == bid
+        assert image[levels.max() - at, slot - 1] == bid
+
+
+def test_a_sparse_sheet_is_shown_with_the_bids_that_the_engines_post():
+    rows = pd.DataFrame([(1, 5, 1.0), (2, 5, 2.0), (3, 3, 3.0), (3, 5, 4.0), (4, 2, 5.0), (4, 5, 6.0), (5, 2, 7.0)])
+    rows = pd.concat([rows, pd.DataFrame([(slot, 1, 8.0) for slot in (6, 7, 8, 9)])])
+    rows = rows.set_axis(["slot", "needed", "bid"], axis=1).assign(location="A")
+    slots, needed, bids = (rows[name].to_numpy() for name in ("slot", "needed", "bid"))
+    sheet = QuotaSheet.of_rows(np.array([5]), 9, (slots - 1, 0 * slots), needed, bids)
+    grid = digests.StateGrid(rows, 9, by_spare=True)
+    states = np.argwhere(~np.isnan(grid.bids))
+    assert len(states) == 5 * 5
+    for level, slot in states:
+        assert grid.bids[level, slot] == sheet.look_up(slot, np.array([[5 - grid.needed[level, slot]]])).item()
 
 
 def test_a_long_schedule_is_cut_with_a_pointer(tmp_path):
