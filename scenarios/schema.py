@@ -89,7 +89,6 @@ class UncertaintySection(Section):
     noise: Any = 0.0
     drift: Any = 0.0
     price: Any = 0.0
-    drift: Any = 0.0
     together: Share = 0.0
     slumps: Share = 0.0
     slump_depth: Share = 0.0
