@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.learning.outlook import Cell, Outlook, normal_below, present, success_score, willing
+from policies.learning.outlook import Cell, Outlook, inlined, normal_below, present, success_score
 from simulator.arrays import Floats
-from simulator.compiler import compiled
 
 # A belief is a row of numbers: three means, their covariances, and these.
 LEVEL, DRIFT, PRICE = range(3)
@@ -29,7 +28,7 @@ class Prior(NamedTuple):
     sees_all: bool
 
 
-@compiled
+@inlined
 def outlook_of(belief: Floats, centre: float) -> Outlook:
     return Outlook(
         belief[LEVEL] + belief[DRIFT] - centre,
@@ -43,7 +42,7 @@ def outlook_of(belief: Floats, centre: float) -> Outlook:
     )
 
 
-@compiled
+@inlined
 def move_on(belief: Floats, first: Floats, persistence: float, renewal: float) -> None:
     """From the end of one slot to the start of the next. `first` is the prior."""
     belief[LEVEL] *= persistence
@@ -58,16 +57,25 @@ def move_on(belief: Floats, first: Floats, persistence: float, renewal: float) -
         belief[DEPTH_VARIANCE] += new * (first[DEPTH_VARIANCE] - belief[DEPTH_VARIANCE] + (1 - new) * gap**2)
 
 
-@compiled
+@inlined
 def learn(
-    belief: Floats, centre: float, cell: Cell, cheap: float, dear: float, accepted: float, full: bool, readings: Floats
+    belief: Floats,
+    centre: float,
+    cell: Cell,
+    cheap: Floats,
+    dear: Floats,
+    accepted: float,
+    full: bool,
+    readings: Floats,
 ) -> None:
-    """`cheap` and `dear` are as for `willing`, at the bid that was posted. `readings` is [4, 8] of scratch space."""
+    """`cheap` and `dear` are the `answers` a deviation either side of the believed price. `readings` is scratch."""
     outlook = outlook_of(belief, centre)
     deviation = math.sqrt(outlook.price_variance) + 1e-9
     count, likeliest = 0, -np.inf
-    for follows in range(1 + (cell.herding > 0)):
-        weight, log_chance, change = willing(cell, cheap, dear, follows > 0)
+    herd = (cheap[2] + dear[2]) / 2 if cheap.size > 1 else 0.0
+    for follows in range(min(cheap.size, 2)):
+        weight = herd if follows else 1 - herd
+        log_chance, change = (cheap[follows] + dear[follows]) / 2, (dear[follows] - cheap[follows]) / 2
         for slump in range(1 + (outlook.slump > 0)):
             mean, variance, slope = present(cell, outlook, slump > 0)
             variance = max(variance + change * (change + 2 * slope * outlook.covariance / deviation), 1e-9)
@@ -84,15 +92,13 @@ def learn(
     for index in range(count):
         readings[index, 1] /= total
     followed = _merge(belief, readings, count)
-    if cell.herding > 0:  # which way the herd went is one more coin, whose chance hangs on the price
-        cheap, dear = math.exp(cheap), math.exp(dear)
-        chance = (cheap + dear) / 2
-        doubt = chance * (1 - chance) + 1e-9
-        slope, told = (dear - cheap) / (2 * deviation), max(0.0, 1 - followed * (1 - followed) / doubt)
-        _shift(belief, 0.0, slope * (followed - chance) / doubt, 0.0, 0.0, -0.9 * told * slope**2 / doubt)
+    if cheap.size > 1:  # which way the herd went is one more coin, whose chance hangs on the price
+        doubt = herd * (1 - herd) + 1e-9
+        slope, told = (dear[2] - cheap[2]) / (2 * deviation), max(0.0, 1 - followed * (1 - followed) / doubt)
+        _shift(belief, 0.0, slope * (followed - herd) / doubt, 0.0, 0.0, -0.9 * told * slope**2 / doubt)
 
 
-@compiled
+@inlined
 def _evidence(cell: Cell, mean: float, variance: float, accepted: float, full: bool) -> tuple[float, float, float]:
     """The log of the chance of what was seen, up to a constant; its slope in the mean of log p; minus its curvature."""
     if full:
@@ -109,7 +115,7 @@ def _evidence(cell: Cell, mean: float, variance: float, accepted: float, full: b
     return evidence, (rise + (variance - after) / 2) * shape, seen * shape * after
 
 
-@compiled
+@inlined
 def _merge(belief: Floats, readings: Floats, count: int) -> float:
     """Move the belief to the mean and covariance of its readings, and return the chance that the herd accepted."""
     by_level = by_price = level_level = level_price = price_price = 0.0
@@ -137,7 +143,7 @@ def _merge(belief: Floats, readings: Floats, count: int) -> float:
     return followed
 
 
-@compiled
+@inlined
 def _shift(belief: Floats, level: float, price: float, level_level: float, mixed: float, price_price: float) -> None:
     """Take in evidence with these first and second derivatives in the believed level and price."""
     with_level = (belief[3] + belief[4], belief[6] + belief[7], belief[9] + belief[10])

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from policies.learning import beliefs
 from policies.learning.beliefs import Prior, outlook_of
-from policies.learning.outlook import Offers, best_bid, between, cell_at
+from policies.learning.offering import GAIN, ROWS, WORTH, Offers, choose, enter
+from policies.learning.outlook import between, cell_at, inlined
 from simulator.arrays import Floats, Ints
 from simulator.compiler import compiled
 from simulator.market import Market
@@ -72,7 +73,7 @@ class WorthProgram:
         grid[..., beliefs.DRIFT], grid[..., beliefs.PRICE] = last * doubt.drift**2, -last * _ELASTICITY * doubt.price
         grid[..., beliefs.COVARIANCES : beliefs.SLUMP] *= 0.05  # what lasts is soon known
         grid[..., beliefs.COVARIANCES] = variance
-        grid[..., beliefs.SLUMP] = (chain[:, -1] * (slump > 0))[:, np.newaxis, np.newaxis]
+        grid[..., beliefs.SLUMP] = (np.maximum(chain[:, -1], 1e-9) * (slump > 0))[:, np.newaxis, np.newaxis]
         grid = np.moveaxis(grid, 3, 0).reshape(market.locations, lasts, -1, beliefs.WIDTH).copy()
         axes = np.column_stack([1 / swing, 1 / lasting, -_ELASTICITY * doubt.price / lasting])
         return cls(cells, offers, prior.centres, spares, grid, moves, slumps, axes)
@@ -96,6 +97,7 @@ def _backward(
     slots, locations, lasts, points = cells.shape[0], cells.shape[1], grid.shape[1], grid.shape[2]
     logs = np.empty((locations, slots, spares.size, lasts, points), np.float32)
     to_go, ahead = np.empty((spares.size, points)), np.empty((spares.size, points))
+    work = np.zeros((ROWS, to_go.size))
     for location in range(locations):
         penalty = penalties[location]
         for last in range(lasts):
@@ -115,15 +117,17 @@ def _backward(
                         worth = penalty
                         if rung:
                             worth = (ahead[rung - 1, point] - ahead[rung, point]) / (spares[rung] - spares[rung - 1])
-                        logs[location, slot, rung, last, point] = math.log(max(worth, 1e-9 * penalty))
-                        to_go[rung, point] = 0.0
-                        if spares[rung] < slots - slot:  # or else the quota is met
-                            gain = best_bid(cell, offers, kind, outlook, worth)[1]
-                            to_go[rung, point] = ahead[rung, point] + worth - gain
+                        logs[location, slot, rung, last, point] = math.log(max(worth, 1e-9 * penalty) + 1e-300)
+                        enter(work, rung * points + point, cell, outlook, worth)
+                choose(cell, offers.bids[kind], offers.answers[kind], 1 + (outlook.slump > 0), work)
+                for rung in range(spares.size):
+                    for point in range(points):
+                        loss = work[WORTH, rung * points + point] - work[GAIN, rung * points + point]
+                        to_go[rung, point] = ahead[rung, point] + loss if spares[rung] < slots - slot else 0.0
     return logs
 
 
-@compiled
+@inlined
 def worth_now(worth: Worth, slot: int, location: int, spare: int, belief: Floats) -> float:
     """Between the points of the grid, in logarithms."""
     logs, axes = worth.logs, worth.axes

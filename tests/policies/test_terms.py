@@ -110,7 +110,10 @@ def test_simulated_and_exact_figures_agree(terms, engine, count):
 def test_bids_on_a_step_are_clean_decimals():
     market = replace(papers_market(1, slots=12, locations=3, size_factor=3), terms=Terms(step=0.1, min_bid=0.25))
     for plan in PLANNERS.values():
-        assert {repr(bid) for bid in plan(market).bids.ravel().tolist()} <= {"0.0", *(f"{n / 10:.1f}" for n in range(3, 31))}
+        assert {repr(bid) for bid in plan(market).bids.ravel().tolist()} <= {
+            "0.0",
+            *(f"{n / 10:.1f}" for n in range(3, 31)),
+        }
 
 
 @pytest.mark.parametrize("name", PLANNERS)
