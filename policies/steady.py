@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from policies.base import Policy, StoredSheet, search_progress
 from policies.solvers.cheapest import steady_sheet, steady_sheet_at
-from policies.tuning.dials import Budget, confirm, goal_for, screen, screening_size
+from policies.tuning.dials import Budget, confirm, goal_within_reach, screen, screening_size
 from policies.tuning.family import CORRECTIONS, corrected
 from policies.tuning.trials import Trials, trial_seconds
 from simulator.arrays import Floats
@@ -17,7 +17,7 @@ from simulator.bidding import View
 from simulator.sheets import PriceSheet
 
 BUDGET = Budget(effort=0.3, seconds=30, screenings=6)
-LEARNING_SECONDS = 5e-7  # for one cell of one replication
+LEARNING_SECONDS = 6e-7  # for one cell of one replication
 _PENALTY_PER_TURN = 0.5  # in logarithms
 _UNCONFIRMED_TURN = 10.0
 _MENU_POINTS = 256
@@ -61,7 +61,7 @@ class Steady(Policy):
             found = penalties(_UNCONFIRMED_TURN)
             self.note = "A search would take too long to confirm this target, so it takes a high penalty on trust."
         else:
-            goal = goal_for(trials, count)
+            goal = goal_within_reach(trials, count)
             screened = screen(trials, dialled, trials.fresh(screening_size(count, risk)), goal, first_step=2.0)
             tuning = confirm(trials, dialled, screened.dials, screened.reach, goal, count)
             found, self.note = penalties(tuning.dials), tuning.note(market)

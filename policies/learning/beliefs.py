@@ -16,8 +16,7 @@ from simulator.arrays import Floats
 # A belief is a row of numbers: three means, their covariances, and these.
 LEVEL, DRIFT, PRICE = range(3)
 COVARIANCES = 3
-SLUMP, DEPTH, DEPTH_VARIANCE, NOISE, NOISE_DOUBT = range(12, 17)
-WIDTH = 17
+SLUMP, DEPTH, DEPTH_VARIANCE, NOISE, WIDTH = range(12, 17)
 
 
 class Prior(NamedTuple):
@@ -119,7 +118,7 @@ def _evidence(cell: Cell, mean: float, variance: float, accepted: float, full: b
 def _merge(belief: Floats, readings: Floats, count: int) -> float:
     """Move the belief to the mean and covariance of its readings, and return the chance that the herd accepted."""
     by_level = by_price = level_level = level_price = price_price = 0.0
-    slumped = deeper = wider = followed = surprise = information = 0.0
+    slumped = deeper = wider = followed = 0.0
     for index in range(count):
         weight, score, curvature = readings[index, 1], readings[index, 2], readings[index, 3]
         level, price, slump = readings[index, 4], readings[index, 5], readings[index, 6]
@@ -129,12 +128,8 @@ def _merge(belief: Floats, readings: Floats, count: int) -> float:
         price_price += second * price * price
         slumped, deeper = slumped + slump * weight, deeper + slump * weight * score * level
         wider, followed = wider + slump * second * level * level, followed + weight * readings[index, 7]
-        information += weight * (curvature * level * level) ** 2 / 2
-    surprise = level_level / 2
     level_level, level_price = level_level - by_level**2, level_price - by_level * by_price
     _shift(belief, by_level, by_price, level_level, level_price, price_price - by_price**2)
-    belief[NOISE_DOUBT] /= 1 + belief[NOISE_DOUBT] * information
-    belief[NOISE] = max(belief[NOISE] + belief[NOISE_DOUBT] * min(surprise, 6 * math.sqrt(information)), 0.0)
     belief[SLUMP] = min(slumped, 1 - 1e-6)
     if slumped > 1e-100:
         variance, score = belief[DEPTH_VARIANCE], deeper / slumped

@@ -18,7 +18,6 @@ from simulator.compiler import compiled
 from simulator.market import Market
 
 _AT_ONCE = 128  # beliefs: their workspace fits the processor's nearest cache
-NOISE_DOUBT = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,8 +111,7 @@ def _prior(market: Market) -> Prior:
     )
     depths = np.log1p(-doubt.slump_depth * np.linspace(0.01, 0.99, 50))
     first[:, beliefs.SLUMP : beliefs.NOISE] = doubt.slumps * (doubt.slump_depth > 0), depths.mean(), depths.var()
-    # Real streets grow noisier and calmer, so the noise is itself learnt.
-    first[:, beliefs.NOISE], first[:, beliefs.NOISE_DOUBT] = doubt.noise**2, (NOISE_DOUBT * doubt.noise**2) ** 2
+    first[:, beliefs.NOISE] = doubt.noise**2
     centres = (doubt.swing**2 + doubt.drift**2 + doubt.noise**2) / 2
     return Prior(first, centres, float(doubt.persistence), 1 / doubt.slump_slots, market.terms.sees == "accepted")
 

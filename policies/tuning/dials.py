@@ -7,11 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
+from policies.base import StoredSheet
 from policies.tuning.trials import Trial, Trials
 from simulator.arrays import Bools, Floats
 from simulator.bidding import Bidder
 from simulator.confidence import chance_at_least
 from simulator.market import Market
+from simulator.sheets import Schedule
 
 # A plan for a setting of its dials, one for each promise. A higher setting makes it safer.
 Dialled = Callable[[Floats], Bidder]
@@ -91,7 +93,19 @@ def goal_for(trials: Trials, count: int) -> float:
     return float(ndtri(risk / (1 + deviations * math.sqrt((1 - risk) / (risk * count)))))
 
 
-def screen(trials: Trials, dialled: Dialled, replications: range, goal: float, first_step: float) -> Screening:
+def goal_within_reach(trials: Trials, count: int) -> Floats | float:
+    """Where even the highest bids run much of the risk, the last of it would cost without end: aim short of that."""
+    market, goal = trials.market, goal_for(trials, count)
+    if not market.crowd.memoryless:  # the highest bids may use up the crowd, and so are no limit
+        return goal
+    risk = 1 - market.guarantee.target
+    least = trials.run(StoredSheet(market, "max-bid", Schedule(market.max_bid)), trials.fresh(count)).misses / count
+    near = np.where(least < risk, (least + risk) / 2, least + 0.15 * least * (1 - least))
+    # A quota that is all but lost is still played for.
+    return np.asarray(np.where(least < 0.9, np.maximum(goal, ndtri(near)), goal))
+
+
+def screen(trials: Trials, dialled: Dialled, replications: range, goal: Floats | float, first_step: float) -> Screening:
     """Bracket the goal for all promises at once, on the same replications throughout."""
     promises = trials.promises
     # Rows: the dial, the excess and the cost. `short` misses the goal and `ample` meets it.
@@ -121,7 +135,7 @@ def screen(trials: Trials, dialled: Dialled, replications: range, goal: float, f
     return Screening(found[0], reach, found[2], np.where(np.isnan(ample[0]), closest[1], 0.0))
 
 
-def confirm(trials: Trials, dialled: Dialled, dials: Floats, reach: Floats, goal: float, count: int) -> Tuning:
+def confirm(trials: Trials, dialled: Dialled, dials: Floats, reach: Floats, goal: Floats | float, count: int) -> Tuning:
     """Newton steps on fresh replications: three to aim, and one after each confirmation that fails or overshoots."""
     market, results, aims = trials.market, [], [count // 4 + 1, count // 4 + 1, count]
     for number, size in enumerate(aims + [count] * _CONFIRMATIONS):

@@ -20,7 +20,8 @@ _BUSY = 10  # below this many people an error is mostly the rounding of a small 
 _ODD_CELL, _ODD_DAY, _ODD_DEVIATIONS = 0.35, 0.25, 3.5  # in logarithms; an odd count is beyond both measures
 _MOST_LAGS = 20
 # A few weeks rarely show the holiday or the roadworks that the next will bring, so these are assumed in any case.
-USUAL_SLUMPS, SLUMP_DEPTH, LEAST_DRIFT, DRIFT_PER_SWING = 0.03, 0.95, 0.1, 0.5
+_USUAL_SLUMPS, _SLUMP_DEPTH, _SLUMP_DAYS = 0.015, 0.95, 0.25
+_LEAST_DRIFT, _DRIFT_PER_SWING = 0.1, 0.5
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,8 @@ def _forecast(history: Floats, ahead: Ints, position: Ints, day: Ints) -> Foreca
     typical = np.nanmedian(history, axis=0)
     busy = typical >= np.minimum(_BUSY, np.nanmedian(np.where(typical > 0, typical, np.nan), axis=0))
     logs = np.where(busy, np.log(history + 0.5), np.nan)
-    odd, slump = _odd_cells(logs, day)
+    odd, halved = _odd_cells(logs, day)
+    slumps = min(2 * halved.sum() / max(np.isfinite(logs).sum(), 1), 1.0)  # about half of all slumps are that deep
     logs, usual = np.where(odd, np.nan, logs), np.where(odd, np.nan, history)
     levels = _levels(logs, np.nanmean)
 
@@ -69,16 +71,16 @@ def _forecast(history: Floats, ahead: Ints, position: Ints, day: Ints) -> Foreca
 
     # The market's own draws already vary as a count of that size does.
     swing, persistence, noise = _swings(errors, np.nan_to_num(np.nanmean(np.where(busy, 1 / (typical + 1), np.nan), 0)))
-    drift = np.maximum(DRIFT_PER_SWING * swing, LEAST_DRIFT) * np.sqrt(max(horizon / tested, 1.0))
+    drift = np.maximum(_DRIFT_PER_SWING * swing, _LEAST_DRIFT) * np.sqrt(max(horizon / tested, 1.0))
     doubt = {
         "swing": swing,
         "persistence": persistence,
         "noise": noise,
         "together": _together(errors, swing),
         "drift": drift,
-        "slumps": USUAL_SLUMPS + slump.sum() / max(np.isfinite(logs).sum() + odd.sum(), 1) / 2,
-        "slump_depth": SLUMP_DEPTH,
-        "slump_slots": max(1.0, day.size / np.unique(day).size / 2),
+        "slumps": (3 * _USUAL_SLUMPS + slumps) / 4,
+        "slump_depth": _SLUMP_DEPTH,
+        "slump_slots": max(1.0, _SLUMP_DAYS * day.size / np.unique(day).size),
     }
     rounded = {
         key: np.round(value if key == "slump_slots" else np.minimum(value, 3), 3).tolist()
@@ -96,7 +98,7 @@ def _levels(logs: Floats, average: Any) -> Floats:
 
 
 def _odd_cells(logs: Floats, day: Ints) -> tuple[Bools, Bools]:
-    """Counts, and whole days, that are far from the usual ones of their week; and those of them that are too low."""
+    """Counts, and whole days, that are far from the usual ones of their week; and those of them below half."""
     shapes = logs - _levels(logs, np.nanmedian)[:, np.newaxis]
     days = np.stack([np.nanmean((shapes - np.nanmedian(shapes, 0))[:, day == each], 1) for each in np.unique(day)], 1)
 
@@ -107,7 +109,7 @@ def _odd_cells(logs: Floats, day: Ints) -> tuple[Bools, Bools]:
         return np.where(np.abs(off) > np.fmax(least, _ODD_DEVIATIONS * deviation), off, 0.0)
 
     cells, days = beyond(shapes, _ODD_CELL), beyond(days, _ODD_DAY)[:, np.unique(day, return_inverse=True)[1]]
-    return ((cells != 0) | (days != 0)) & np.isfinite(logs), (cells < 0) | (days < 0)
+    return ((cells != 0) | (days != 0)) & np.isfinite(logs), cells < np.log(0.5)
 
 
 def _foretold(levels: Floats, tested: int, ahead: Ints) -> tuple[Floats, Floats]:
