@@ -4,7 +4,7 @@ import copy
 import inspect
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import fields, is_dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -97,11 +97,10 @@ class GivenSheet(SheetPolicy):
     sheet: PriceSheet
 
     def price_sheet(self) -> PriceSheet:
-        bids, ceiling = self.sheet.bids, self.market.max_bid[self.sheet.cells()]
-        allowed = self.market.terms.allowed(bids, ceiling)
-        if moved := np.count_nonzero(~np.isclose(allowed, bids, rtol=1e-9, atol=0)):
-            self.note = f"{moved:,} of its {bids.size:,} bids were rounded to those that [terms] allows."
-        return replace(self.sheet, bids=allowed)
+        posted = self.sheet.posted(self.market)
+        if moved := np.count_nonzero(~np.isclose(posted.bids, self.sheet.bids, rtol=1e-9, atol=0)):
+            self.note = f"{moved:,} of its {posted.bids.size:,} bids were rounded to those that [terms] allows."
+        return posted
 
 
 class StoredSheet(SheetPolicy):

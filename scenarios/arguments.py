@@ -36,7 +36,7 @@ def names_arguments(**others: str) -> Callable[[Callable[Arguments, Result]], Ca
                 return found[0]
             if name in parameters and parameters[name].default is False:
                 return f"{name}=True{found[2] or ''}"
-            return others.get(name, name) + (f"={found[3]}" if found[3] else "")
+            return f"{others.get(name, name)}={found[3]}" if found[3] else f"`{others.get(name, name)}`"
 
         @wraps(function)
         def named(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:

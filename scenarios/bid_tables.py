@@ -1,5 +1,6 @@
 """A planner's own bids: any table of cell values, or a `bids.csv` or `prices.xlsx` that crowdbid wrote."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
@@ -23,6 +24,7 @@ from simulator.sheets import PriceSheet, QuotaSheet, Schedule
 OUR_WORKBOOK = "crowdbid price sheet"  # its first cell
 _BID = NumberRule("a bid of 0 or more", low=0, high=1e15)
 _NEEDED = NumberRule("a whole number of successes still needed", low=0, high=10**6, whole=True)
+_ESCAPE = re.compile(r"_x(00[01][0-9A-F]|005F)_")  # how a workbook spells a control character
 _HAIR = 1e-12  # a workbook keeps 15 digits
 
 
@@ -78,7 +80,7 @@ def _tab_records(rows: list[list[str]], where: str) -> Iterator[tuple[int, str, 
     top = next((number for number, row in enumerate(rows) if _cell(row, 0) == "slot" and number), None)
     if top is None:
         return
-    location = _cell(rows[0], 0)
+    location = _ESCAPE.sub(lambda found: chr(int(found[1], 16)), _cell(rows[0], 0))
     for number, row in enumerate(rows[top + 1 :], top + 2):
         if _cell(rows[top], 3) == "bid":
             if _cell(row, 0) or _cell(row, 3):

@@ -144,3 +144,35 @@ def test_the_kind_of_guarantee_and_of_curve_can_be_swept():
     markets = [scenario.point(index).market for index in (0, 3)]
     seen = [(each.guarantee.target, type(each.curve).__name__) for each in markets]
     assert seen == [(0.8, "PowerCurve"), (0.9, "SaturatingCurve")]
+
+
+def test_uncertainty_in_the_belief_in_a_sweep_and_in_the_stored_scenario():
+    keys = {"uncertainty": {"swing": [0.1, 0.2], "persistence": 0.9}, "belief.uncertainty.swing": 0}
+    scenario = load_scenario("small.toml", keys | {"sweep.uncertainty.price": [0, 0.3]})
+    Path("stored.toml").write_bytes(scenario.stored_files()["scenario.toml"])
+    assert load_scenario("stored.toml").fingerprint == scenario.fingerprint
+    certain, priced = map(load_scenario("stored.toml").point, (0, 1))
+    assert (certain.market.uncertainty.swing.tolist(), certain.belief.uncertainty) == ([0.1, 0.2], None)
+    believed = priced.belief.uncertainty
+    assert (believed.swing.tolist(), believed.price.tolist(), believed.persistence) == ([0, 0], [0.3, 0.3], 0.9)
+    wary = load_scenario("small.toml", {"sweep.belief.uncertainty.noise": [0.2]}).point()
+    assert (wary.market.uncertainty, wary.belief.uncertainty.noise.tolist()) == (None, [0.2, 0.2])
+
+
+def test_values_and_curves_by_the_name_of_the_location():
+    accept = {"at": {"South": [0, 0.5], "Elsewhere": [0, 0.1], "north": [0, 1]}}
+    curve = {"curve": "table", "bids": [0, 2], "accept": accept, "max_bid": {"at": {"South": 1, "North": 2}}}
+    built = market({"response": curve, "crowd.size": {"at": {"South": 1, "North": 2}}})
+    assert built.curve.accept(built.max_bid)[0].tolist() == [1, 0.25]
+    assert built.crowd.size.tolist() == [2, 1]
+
+
+def test_a_calendar_dates_the_slots_and_is_fingerprinted_and_stored():
+    def scenario(day):
+        Path("slots.csv").write_text("date,start\n" + "".join(f"2025-06-0{day},{hour}:00\n" for hour in range(8, 14)))
+        return load_scenario("small.toml", {"campaign.calendar": "slots.csv", "belief.crowd.presence": 1})
+
+    monday, wednesday = scenario(2), scenario(4)
+    assert wednesday.point().belief.slot_name(1) == "slot 2 (Wed 2025-06-04 09:00-10:00)"
+    assert monday.fingerprint != wednesday.fingerprint
+    assert b"2025-06-02" in monday.stored_files()["slots.csv"]
