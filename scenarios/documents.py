@@ -56,7 +56,7 @@ class _Reader:
         return merge(settings, own)
 
     def _parse(self, path: Path) -> dict[str, Any]:
-        data = read_bytes(path)
+        data = read_bytes(path, most=limits.MOST_SCENARIO_BYTES)
         self.bytes += len(data)
         if self.bytes > limits.MOST_SCENARIO_BYTES:
             raise InputError(

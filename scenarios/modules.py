@@ -11,6 +11,7 @@ from os import PathLike, fspath
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from types import ModuleType
+from typing import Any
 from urllib.parse import quote
 
 from scenarios.reading.decoding import decode, read_bytes
@@ -24,6 +25,9 @@ _PREFIX = "crowdbid_plugin_"
 class InputFile:
     path: Path  # as the user would type it, for messages
     data: bytes
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _arrived, (self.path.as_posix(), self.data)  # a Windows path cannot be unpickled on Linux
 
     def is_on_disk(self) -> bool:
         try:
@@ -43,13 +47,17 @@ class InputFile:
         return copy
 
 
+def _arrived(path: str, data: bytes) -> InputFile:
+    return InputFile(Path(path), data)
+
+
 @dataclass
 class Source:
     """All that another process needs to load the same module."""
 
     code: InputFile
     data_files: dict[str, InputFile] = field(default_factory=dict)  # by the names that the plug-in gives them
-    compiled_as: Path | None = field(default=None, compare=False)
+    compiled_as: str = field(default="", compare=False)
 
 
 # By module name.
@@ -113,9 +121,8 @@ def _run(source: Source) -> ModuleType:
         name += "_"
     if "numba" in text and "cache" in text:
         # Numba's cache beside the user's file would outlive a change of the data, and break a plain import of it.
-        sent = source.compiled_as
-        source.compiled_as = sent if sent and sent.is_file() else source.code.copied()
-    filename = str(source.compiled_as or path)
+        source.compiled_as = source.compiled_as if Path(source.compiled_as).is_file() else str(source.code.copied())
+    filename = source.compiled_as or str(path)
     linecache.cache[filename] = (len(text), None, text.splitlines(keepends=True), filename)
     module = module_from_spec(ModuleSpec(name, None, origin=str(path)))
     module.__file__ = str(path)

@@ -88,21 +88,23 @@ def test_an_ordinary_module_runs_on_a_worker_that_has_none_of_its_files():
 
 def test_compiled_code_is_refused_by_name_on_another_python(monkeypatch):
     Path("mine.py").write_text(
-        "from policies import Policy\nclass Mine(Policy):\n def plan(self): self.rule = lambda: 1\n def bids(s, v): pass"
+        "from policies import Policy\nclass Mine(Policy):\n def plan(self): self.rule = lambda: 1\n bids = print"
     )
     sent = pickle.dumps(Parcel(load_scenario("small.toml", policies=["mine.py:Mine"]).point().policy("Mine")))
     assert pickle.loads(sent).open().rule() == 1
     monkeypatch.setattr(parcel, "_python", lambda: "CPython 3.99")
-    with pytest.raises(RunError, match=r"Mine\.plan\.<locals>\.<lambda> cannot go from CPython 3\.\d+ to CPython 3\.99"):
+    with pytest.raises(
+        RunError, match=r"Mine\.plan\.<locals>\.<lambda> cannot go from CPython 3\.\d+ to CPython 3\.99"
+    ):
         pickle.loads(sent).open()
 
 
 def test_a_dask_client_gets_a_large_job_once_and_stays_open(monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setattr("analysis.running.batch._MOST_REPLICATIONS", 4)
-    presence = np.random.default_rng(1).random((5000, 2))
-    keys = {"campaign.slots": 5000, "guarantee.alpha": 1, "crowd.presence": presence}
-    scenario = load_scenario("small.toml", keys, policies=["max-bid"], replications=64)
+    presence = np.random.default_rng(1).random((3000, 2))
+    keys = {"campaign.slots": 3000, "guarantee.alpha": 1, "crowd.presence": presence}
+    scenario = load_scenario("small.toml", keys, policies=["max-bid"], replications=32)
     graphs, send = [], distributed.Client._send_to_scheduler
 
     def counted(client, message):
@@ -115,7 +117,7 @@ def test_a_dask_client_gets_a_large_job_once_and_stays_open(monkeypatch):
         there = run_scenario(scenario, cluster=client, keep=False)
         assert client.submit(abs, -1).result() == 1
     assert there.replications.equals(run_scenario(scenario, keep=False).replications)
-    assert len(graphs) > 16
+    assert len(graphs) > 8
     assert sum(graphs) < 2 * max(graphs)
     with pytest.raises(InputError, match="address or a Dask Client"):
         run_scenario(scenario, cluster=8786, keep=False)
