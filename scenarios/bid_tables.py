@@ -73,7 +73,7 @@ def _our_workbook(tabs: dict[str, list[list[str]]], source: str, options: ReadOp
     if not records:
         raise InputError(f"{source} has no tab with bids.")
     numbers, *columns = zip(*records, strict=True)
-    return Table(source, options, None, ["slot", "location", "needed", "bid"], 3, columns, list(numbers))
+    return Table(source, options, None, ["slot", "location", "needed", "bid"], 3, list(columns), list(numbers))
 
 
 def _tab_records(rows: list[list[str]], where: str) -> Iterator[tuple[int, str, str, str, str]]:

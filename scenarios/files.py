@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
 
 from policies.catalogue import BUILT_IN
@@ -112,6 +112,8 @@ class InputFiles:
     def _inline(self, setting: Setting, code: Any) -> str:
         if not (name := getattr(code, "__name__", "")).isidentifier():
             setting.refuse(f"has {show(code)}, which has no name. Define it with class or def.")
+        if not isinstance(code, type | FunctionType) and not hasattr(code, "__wrapped__"):
+            setting.refuse(f"has {name}, which must be a class or a function written in Python.")
         spec, copy = f"<inline>:{name}", 1
         while self.inline.setdefault(spec, isolate(code)) is not code:
             copy += 1

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -90,8 +91,8 @@ def _curve(given: Given, name: str, values: Values, source: str) -> Curve:
     given = _with_defaults(given, parsed, name, source)
     if isinstance(parsed, schema.TableSection):
         chances = np.array([_chances(each, name, source) for each in by_location or [given]])
-        max_bid = replace(given["max_bid"], value=parsed.bids[-1]) if parsed.max_bid is None else given["max_bid"]
-        return TableCurve.by_location(values.by_cell(max_bid), np.array(parsed.bids, np.float64), chances)
+        top = replace(given["max_bid"], value=parsed.bids[-1]) if parsed.max_bid is None else given["max_bid"]
+        return TableCurve.by_location(values.by_cell(top), np.array(parsed.bids, np.float64), chances)
     max_bid = values.by_cell(given["max_bid"])
     if isinstance(parsed, schema.PowerSection):
         return PowerCurve(max_bid, values.by_cell(given["exponent"]))
@@ -156,6 +157,6 @@ def _terms(given: Given, curve: Curve, source: str) -> Terms:
 def _uncertainty(given: Given, name: str, values: Values, source: str) -> Uncertainty | None:
     parsed = validated(schema.UncertaintySection, given, name, source)
     given = _with_defaults(given, parsed, name, source)
-    spreads = {key: values.by_location(given[key]) for key in ("swing", "noise", "price", "drift")}
+    spreads: dict[str, Any] = {key: values.by_location(given[key]) for key in ("swing", "noise", "price", "drift")}
     doubt = Uncertainty(**parsed.model_dump() | spreads)
     return doubt if doubt.moves_presence or doubt.moves_price else None

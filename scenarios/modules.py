@@ -62,7 +62,7 @@ class Source:
 
 # By module name.
 sources: dict[str, Source] = {}
-handed_out: dict[int, tuple[Path, InputFile]] = {}  # paths that another machine must replace with its own
+handed_out: dict[Path, InputFile] = {}  # paths that another machine must replace with its own
 _loading: set[str] = set()
 
 
@@ -87,8 +87,7 @@ def data_file(name: str | PathLike[str]) -> Path:
 
 @cache
 def _opened(file: InputFile) -> Path:
-    path = file.on_disk()
-    handed_out[id(path)] = path, file
+    handed_out[path := file.on_disk()] = file
     return path
 
 
@@ -123,7 +122,8 @@ def _run(source: Source) -> ModuleType:
         # Numba's cache beside the user's file would outlive a change of the data, and break a plain import of it.
         source.compiled_as = source.compiled_as if Path(source.compiled_as).is_file() else str(source.code.copied())
     filename = source.compiled_as or str(path)
-    linecache.cache[filename] = (len(text), None, text.splitlines(keepends=True), filename)
+    for known_as in (filename, str(path)):  # for tracebacks and `inspect`, where the file is absent or has changed
+        linecache.cache[known_as] = (len(text), None, text.splitlines(keepends=True), known_as)
     module = module_from_spec(ModuleSpec(name, None, origin=str(path)))
     module.__file__ = str(path)
     sys.modules[name], sources[name] = module, source

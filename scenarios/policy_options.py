@@ -42,7 +42,7 @@ def checked_options(name: str, kind: type[Policy], settings: Settings, locations
             given["sigma_high"].must_be(f"at least sigma_low, {options.sigma_low}")
         if options.samples:
             given["sigma_low"].must_be(f"at most sigma_high, {options.sigma_high}")
-    if isinstance(options, schema.SteadyOptions) and np.shape(options.penalty) not in ((), (locations,)):
+    if isinstance(penalty := getattr(options, "penalty", None), list) and len(penalty) != locations:
         given["penalty"].must_be(f"a number, or a list of {locations}, one for each location")
     return values | options.model_dump(include=set(ours))
 

@@ -8,24 +8,36 @@ run.
 import copy
 import gc
 import random
+import sys
 import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any, NoReturn, Self, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from simulator.arrays import Keys
-from simulator.errors import PLUGIN_FAULTS, PluginError
-from simulator.shared_state import RANDOM_GENERATORS, Absent, Place, Snapshot, imprint, is_plain, users_modules
+from simulator.errors import PLUGIN_FAULTS, USERS_MODULES, PluginError
+from simulator.shared_state import (
+    OUR_PACKAGES,
+    RANDOM_GENERATORS,
+    Absent,
+    Place,
+    Snapshot,
+    home_of,
+    imprint,
+    is_plain,
+    is_users,
+)
 
 Given = TypeVar("Given")
 # Shared state is swapped for a whole process, which may have threads: a Dask worker's, or the dashboard's.
 ONE_AT_A_TIME = threading.RLock()
 _AGENTS_SEARCHED = 32
+_CACHE = type(cache(int))
 # The values under which each `functools` cache was filled.
 _filled_under: WeakKeyDictionary[Any, dict[Place, Any]] = WeakKeyDictionary()
 # For each class and step: the streams that its own generators drew from, and the latest replications that did so.
@@ -34,7 +46,8 @@ _streams_seen: WeakKeyDictionary[Any, dict[int, tuple[set[Any], set[int]]]] = We
 
 def isolate(code: Given) -> Given:
     """Mark a class or function as a user's own, which runs in a sandbox from now on."""
-    if users_modules(code):
+    if home_of(code).partition(".")[0] not in {*OUR_PACKAGES, *sys.stdlib_module_names}:
+        USERS_MODULES.add(home_of(code))
         code.__isolated__ = True  # type: ignore[attr-defined]
     return code
 
@@ -52,7 +65,7 @@ class Sandbox:
             self._snapshot = _snapshot(roots, planned)
             self.values, generators = self._snapshot.copies()
         self.copy_of = {id(self._snapshot.values[place]): value for place, value in self.values.items()}
-        self._caches = [each for each in self._snapshot.kept if self._is_own_cache(each)]
+        self._caches = [each for each in self._snapshot.kept if isinstance(each, _CACHE) and is_users(each)]
         self._outside: dict[Place, Any] = {}
         self._depth = self._steps = 0
         self._copied: list[tuple[Any, Any]] = []
@@ -105,20 +118,16 @@ class Sandbox:
                 shelves[place[0]].write(place[1], value)
         return held
 
-    def _is_own_cache(self, code: Any) -> bool:
-        return callable(code) and hasattr(code, "cache_clear") and code.__module__ in self._snapshot.modules
-
-    def _take_over(self, cache: Any) -> None:
+    def _take_over(self, filled: Any) -> None:
         """A cache stays filled if what it holds cannot change, and was worked out from the same state."""
-        before, _filled_under[cache] = _filled_under.get(cache), self.values
+        before, _filled_under[filled] = _filled_under.get(filled), self.values
         if before is not self.values and not (
-            before is not None and all(map(is_plain, _cached(cache))) and self._imprint(before) == self._imprint()
+            before is not None and all(map(is_plain, _cached(filled))) and self._imprint(before) == self._imprint()
         ):
-            cache.cache_clear()
+            filled.cache_clear()
 
     def _imprint(self, values: dict[Place, Any] | None = None) -> list[Any]:
-        modules = self._snapshot.modules
-        return [(place, imprint(value, modules)) for place, value in sorted((values or self.values).items())]
+        return [(place, imprint(value)) for place, value in sorted((values or self.values).items())]
 
     def _check_draws(self) -> None:
         if any(_state(generator) != position for generator, position in self._copied):
@@ -132,7 +141,7 @@ class Sandbox:
     def _check_streams(self, replication: int) -> None:
         """A generator that is made during a replication is fine, unless each replication seeds it alike."""
         holders = [self.player, *self.agents[:: 1 + len(self.agents) // _AGENTS_SEARCHED]]
-        found = _generators_in([*holders, *self.values.values(), *map(_cached, self._caches)], self._snapshot.modules)
+        found = _generators_in([*holders, *self.values.values(), *map(_cached, self._caches)])
         before, self._held = self._held, {id(each): _state(each) for each in found}
         streams = {self._held[id(each)][0] for each in found if before.get(id(each)) != self._held[id(each)]}
         if streams and self._steps > 1:
@@ -239,14 +248,14 @@ def _title(roots: tuple[Any, ...]) -> str:
     return " or ".join(root.__name__ for root in roots)
 
 
-def _cached(cache: Any) -> list[Any]:
+def _cached(filled: Any) -> list[Any]:
     """The arguments and answers in a `functools` cache, which has no other way to list them."""
-    held = [each for each in gc.get_referents(cache) if each is not vars(cache) and not callable(each)]
+    held = [each for each in gc.get_referents(filled) if each is not vars(filled) and not callable(each)]
     held = [part for each in held for part in ([*each, *each.values()] if type(each) is dict else [each])]
     return [each for each in held if type(each).__module__ != "functools"]
 
 
-def _generators_in(values: list[Any], modules: set[str], depth: int = 3) -> list[Any]:
+def _generators_in(values: list[Any], depth: int = 3) -> list[Any]:
     """A short search, through the first entries of containers and through the user's own objects."""
     found = []
     for value in values:
@@ -254,9 +263,9 @@ def _generators_in(values: list[Any], modules: set[str], depth: int = 3) -> list
             found.append(value)
         elif depth and isinstance(value, list | tuple | dict):
             entries = value.values() if isinstance(value, dict) else value
-            found += _generators_in([each for each, _ in zip(entries, range(8), strict=False)], modules, depth - 1)
-        elif depth and type(value).__module__ in modules:
-            found += _generators_in(list(getattr(value, "__dict__", {}).values()), modules, depth - 1)
+            found += _generators_in([each for each, _ in zip(entries, range(8), strict=False)], depth - 1)
+        elif depth and is_users(type(value)):
+            found += _generators_in(list(getattr(value, "__dict__", {}).values()), depth - 1)
     return found
 
 

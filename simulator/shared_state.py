@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from enum import Enum
 from functools import cache, lru_cache, partial
-from types import CellType, CodeType, FunctionType, GeneratorType, MethodType, ModuleType
+from types import BuiltinFunctionType, CellType, CodeType, FunctionType, GeneratorType, MethodType, ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +21,8 @@ from simulator.market import Market
 from simulator.sheets import PriceSheet
 
 RANDOM_GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random)
-_NOT_USERS = {"simulator", "policies", "mesa", "builtins", "abc", "typing"}
+OUR_PACKAGES = {"simulator", "policies", "scenarios", "analysis"}
+_IMMUTABLE_TYPE = 1 << 8  # Py_TPFLAGS_IMMUTABLETYPE
 _PLAIN = {type(None), bool, int, float, complex, str, bytes, range, object}
 _can_be_copied: dict[type, bool] = {}
 
@@ -40,10 +41,26 @@ class Shelf(NamedTuple):
     write: Callable[[str, Any], None]
 
 
-def users_modules(code: Any) -> set[str]:
-    """Where a user's function, or a class and its bases, were written."""
-    found = {str(each.__module__) for each in getattr(code, "__mro__", [code])}
-    return {name for name in found if name.partition(".")[0] not in _NOT_USERS}
+def home_of(code: Any) -> str:
+    """The module in which a class or function was written. It is empty for one that `exec` made outside any."""
+    if isinstance(code, FunctionType):
+        return str(code.__globals__.get("__name__", ""))
+    made_by_exec = isinstance(code, type) and code.__module__ == "builtins" and not code.__flags__ & _IMMUTABLE_TYPE
+    return "" if made_by_exec else str(getattr(code, "__module__", None) or "")
+
+
+@cache
+def is_library(module: str) -> bool:
+    package = module.partition(".")[0]
+    path = str(getattr(sys.modules.get(package), "__file__", ""))
+    return (
+        package in OUR_PACKAGES or package in sys.stdlib_module_names or ("-packages" in path and module != "__main__")
+    )
+
+
+def is_users(code: Any) -> bool:
+    home = home_of(code)
+    return home in USERS_MODULES or not is_library(home)
 
 
 def is_plain(value: Any) -> bool:
@@ -57,11 +74,10 @@ class Snapshot:
     """Every shelf that the code of `roots` can reach, and what lies there now, or in `instead`."""
 
     def __init__(self, roots: tuple[Any, ...], instead: Mapping[Place, Any]) -> None:
-        self.modules = {name for root in roots for name in users_modules(root)}
-        USERS_MODULES.update(self.modules)
+        USERS_MODULES.update(map(home_of, roots))
         self.shelves: dict[str, Shelf] = {}  # by labels that are the same in every process
         self.values: dict[Place, Any] = {}
-        self._packer = _Packer(self.modules)
+        self._packer = _Packer()
         self._packed: list[list[Place]] = []
         self._globals_met: set[tuple[int, str]] = set()
         labels: Counter[str] = Counter()
@@ -102,10 +118,10 @@ class Snapshot:
 
     def _shelves_of(self, code: Any) -> Iterator[Shelf]:
         if isinstance(code, type):
-            if code.__module__ in self.modules and not issubclass(code, Enum):
+            if is_users(code) and not (issubclass(code, Enum) or code.__flags__ & _IMMUTABLE_TYPE):
                 self._meet(*code.__bases__)
                 yield Shelf(code.__name__, partial(_attributes, code), partial(_set_attribute, code))
-        elif isinstance(code, FunctionType) and code.__globals__.get("__name__") in self.modules:
+        elif isinstance(code, FunctionType) and is_users(code):
             space, label = code.__globals__, code.__code__.co_name
             names = [name for name in _global_names(code.__code__) if (id(space), name) not in self._globals_met]
             self._globals_met.update((id(space), name) for name in names)
@@ -125,9 +141,9 @@ class Snapshot:
                 self._packer.keep(each)
 
 
-def imprint(value: Any, modules: set[str]) -> tuple[bytes, list[int]]:
+def imprint(value: Any) -> tuple[bytes, list[int]]:
     """Differs once anything within `value` has changed."""
-    packer = _Packer(modules)
+    packer = _Packer()
     packer.dump(value)
     return packer.packed, list(map(id, packer.kept))
 
@@ -135,10 +151,10 @@ def imprint(value: Any, modules: set[str]) -> tuple[bytes, list[int]]:
 class _Packer(pickle.Pickler):
     """Pickles data, and leaves out code, a library's own objects and whatever cannot be copied."""
 
-    def __init__(self, modules: set[str], trying: Any = None) -> None:
+    def __init__(self, trying: Any = None) -> None:
         self._buffer = io.BytesIO()
         super().__init__(self._buffer, pickle.HIGHEST_PROTOCOL)
-        self._modules, self._trying = modules, trying
+        self._trying = trying
         self.kept: list[Any] = []
         self._numbers: dict[int, int] = {}
         self.generators: list[Any] = []
@@ -173,14 +189,14 @@ class _Packer(pickle.Pickler):
             return value.flags.writeable and not isinstance(value, np.memmap)
         if isinstance(value, type | Market | PriceSheet | io.IOBase) or is_plain(value):
             return isinstance(value, tuple | np.generic)
-        if kind.__module__ not in self._modules and (_is_code(value) or id(value) in _singletons(kind.__module__)):
+        if not is_users(kind) and (_is_code(value) or id(value) in _singletons(kind.__module__)):
             return False
-        if self._trying is not None and type(self._trying).__module__ not in self._modules:
+        if self._trying is not None and not is_users(type(self._trying)):
             return True  # a library's object is copied whole or not at all
         if kind not in _can_be_copied:
             _can_be_copied[kind] = True  # for those of its kind that lie within it
             try:
-                trial = _Packer(self._modules, trying=value)
+                trial = _Packer(trying=value)
                 trial.dump(value)
                 trial.unpacker().load()
             except Exception:
@@ -213,7 +229,7 @@ def _wraps(value: Any) -> bool:
 
 def _is_global(value: Any) -> bool:
     """A built-in function, as against a built-in method of some object."""
-    return isinstance(value, type(len)) and isinstance(value.__self__, ModuleType | type | None)
+    return isinstance(value, BuiltinFunctionType) and isinstance(value.__self__, ModuleType | type | None)
 
 
 @cache

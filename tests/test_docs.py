@@ -13,10 +13,11 @@ from tests.small_scenario import ROOT
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 TEXTS = {page.name: page.read_text(encoding="utf-8") for page in PAGES}
+WITH_BLOCKS = {name for name, text in TEXTS.items() if re.search("```(sh|python)", text)}
 IN_THE_MANUAL = set(re.findall(r"^crowdbid init (\S+)$", "".join(TEXTS.values()), re.MULTILINE))
 
 
-@pytest.mark.parametrize("page", [name for name, text in TEXTS.items() if re.search("```(sh|python)", text)])
+@pytest.mark.parametrize("page", sorted(WITH_BLOCKS - {"notebooks.md"}))  # that one runs in Jupyter
 def test_a_pages_blocks_run_in_order(crowdbid, page):
     """A block that starts with a file's name in a comment is that file."""
     if page == "README.md":

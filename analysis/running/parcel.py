@@ -17,6 +17,7 @@ import cloudpickle
 from scenarios.modules import InputFile, Source, handed_out, load_source, sources
 from simulator.errors import PLUGIN_FAULTS, USERS_MODULES, RunError, describe_failure
 from simulator.sandbox import ONE_AT_A_TIME, is_isolated, isolate
+from simulator.shared_state import is_library
 from simulator.version import __version__
 
 Content = TypeVar("Content")
@@ -80,8 +81,8 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
             self.compiled = self.compiled or value.co_qualname
         elif isinstance(value, ModuleType) and value.__name__ in sources:
             return _plugin, (sources[value.__name__],)
-        elif isinstance(value, Path) and id(value) in handed_out:
-            return InputFile.on_disk, (handed_out[id(value)][1],)
+        elif isinstance(value, Path) and value in handed_out:
+            return InputFile.on_disk, (handed_out[value],)
         elif callable(value) and isinstance(name := getattr(value, "__qualname__", None), str):
             module = getattr(value, "__module__", None)
             if module in sources and _member(sys.modules[module], name) is value:
@@ -108,10 +109,8 @@ def _fill_visitor(fill: Callable[[type, Any], Any], kind: type, state: Any) -> N
 @contextmanager
 def _inline_by_value() -> Iterator[None]:
     """A worker may be unable to import the module of a user's class, or find it changed, unless it is installed."""
-    modules = [
-        sys.modules.get(name) for name in USERS_MODULES - sources.keys() - cloudpickle.list_registry_pickle_by_value()
-    ]
-    own = [each for each in modules if each and "-packages" not in str(getattr(each, "__file__", ""))]
+    names = USERS_MODULES - sources.keys() - cloudpickle.list_registry_pickle_by_value()
+    own = [sys.modules[name] for name in names if name in sys.modules and not is_library(name)]
     for module in own:
         cloudpickle.register_pickle_by_value(module)
     try:

@@ -101,6 +101,9 @@ def test_fingerprints_tell_inline_classes_apart(monkeypatch):
     kinds += [variant(bids=bids) for bids in (lambda s, v: 0.1, lambda s, v: 0.2, lambda s, v, level=0.2: level)]
     kinds += [variant(bids=lambda s, v, level=0.3: level), variant(bids=lambda s, v: np.sin(1))]
     kinds += [variant(bids=lambda s, v: np.cos(1))]
+    for level in (0.1, 0.2):
+        exec(f"class Bare(Policy):\n def bids(self, view): return {level}", space := {"Policy": Policy})
+        kinds.append(space["Bare"])
     seen = set(map(fingerprint, kinds))
     assert len(seen) == len(kinds)
     assert fingerprint(flat(0.1)) in seen
