@@ -101,7 +101,7 @@ def _times_are_scattered(finder: Finder, start: list[int]) -> bool:
     step = np.gcd.reduce(apart)
     if (apart == step).mean() > 0.5:
         return bool(step == 1 and len(np.unique(seconds % MINUTE)) > 40)  # so many events that every minute has one
-    return bool(step < 5)
+    return bool(np.gcd(step, 24 * 60) < 5)
 
 
 def _rows_repeat(finder: Finder, columns: list[int]) -> bool:

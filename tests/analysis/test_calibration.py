@@ -1,14 +1,19 @@
 import csv
+import re
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from analysis import Results
+from scenarios import load_scenario
 from scenarios.reading import ReadOptions, read_cell_table, read_moves_table
+from tests.scenarios.crowd_files import AWKWARD
 from tests.small_scenario import ROOT
 
 PILOT = ROOT / "scenarios" / "examples" / "pilot"
-NAMES = ["<b>x</b>", "=1+1", "$a^$", "[/red]", "../x", "\x1b[2Jx", 'a,"b"', "'s-Gravenhage", "slot", "北京"]
+NAMES = ["<b>x</b>", "=1+1", "A;=1+1;", "$a^$", "[/red]", "../x", "\x1b[2Jx", 'a,"b"', "'s-Gravenhage", "slot", "北京"]
 
 
 def assert_refused(finished, words):
@@ -51,7 +56,7 @@ def test_names_stay_text_in_every_file_and_on_screen(crowdbid):
     assert "[/red]" in result.out and "\\x1b[2Jx" in result.out
     places = toml("crowd.toml")["campaign"]["locations"]
     assert sorted(places) == sorted(NAMES)
-    assert ",=" not in Path("presence.csv").read_text(encoding="utf-8")
+    assert not re.search("[,;]=", Path("presence.csv").read_text(encoding="utf-8"))
     limits = {"low": 0, "high": 1, "whole": False, "allowed": ""}
     assert read_cell_table(Path("presence.csv").read_bytes(), "p", 3, places, ReadOptions(), **limits).any()
     assert read_moves_table(Path("moves.csv").read_bytes(), "m", places, ReadOptions()).sum(axis=1) == pytest.approx(1)
@@ -100,8 +105,57 @@ def test_the_input_is_never_replaced(crowdbid):
         "--timezone=Mars",
         "--decimal=x",
         "--grid=100",
+        "--history=2",
+        "--history=8",
+        "--day-starts=dawn",
     ],
 )
 def test_a_bad_flag_is_named_and_nothing_is_written(crowdbid, flag):
     assert_refused(crowdbid("fit-crowd", PILOT / "footfall.csv", flag, "--out", "fit"), flag.partition("=")[0])
     assert not Path("fit").exists()
+
+
+def scenario_on_the_fit(locations):
+    Path("s.toml").write_text(
+        f'include = ["fit/response.toml"]\n[campaign]\nslots = 4\nlocations = {locations}\nrequired = 3\n'
+        '[crowd]\nsize = 30\n[guarantee]\nkind = "soft"\nalpha = 0.75\nbeta = 0.9\n'
+    )
+    return "s.toml"
+
+
+@pytest.mark.parametrize(("flags", "below"), [((), (-0.02, 0.02)), (("--confidence", 0.95), (0.03, 0.1))])
+def test_each_place_gets_its_own_curve_by_name(crowdbid, flags, below):
+    columns = ("--bid", "bid", "--accepted", "accepted", "--offers", "offers", "--place", "place")
+    assert (
+        "uncertainty.price"
+        in crowdbid("fit-response", AWKWARD / "two-places.csv", *columns, *flags, "--out", "fit").out
+    )
+    assert "uncertainty" not in toml("fit/response.toml")
+    curve = load_scenario(scenario_on_the_fit(["Harbour", "Campus"])).point().market.curve
+    short = np.array([[60, 150], [120, 210], [165, 255], [186, 276]]) / 300 - curve.accept(
+        np.array([[0.0], [1], [2], [4]])
+    )
+    assert below[0] < short.min() <= short.max() < below[1]
+
+
+def test_a_plan_keeps_to_the_bids_that_were_tried(crowdbid):
+    columns = ("--bid", "wage", "--accepted", "accepted", "--offers", "offers")
+    crowdbid("fit-response", AWKWARD / "from-thirty.csv", *columns, "--out", "fit")
+    crowdbid(scenario_on_the_fit(1), "--policy", "optimal", "--replications", 0, "--no-report", "--out", "plan")
+    bids = Results("plan").table("bids")["bid"]
+    assert ((bids == 0) | (bids >= 30)).all() and (bids >= 30).sum() >= 3
+
+
+def test_a_forecast_becomes_a_dated_and_uncertain_market(crowdbid):
+    flags = ("--from", "2025-08-25", "--hours", "8-18", "--share", 0.05, "--out", "fit")
+    assert "--history 8" in crowdbid("fit-crowd", PILOT / "footfall.csv", *flags).err
+    assert "those very days only" in crowdbid("fit-crowd", PILOT / "footfall.csv", *flags[2:]).err
+    assert crowdbid("fit-crowd", PILOT / "footfall.csv", "--history", 8, *flags).err == ""
+    Path("s.toml").write_text(
+        'include = ["fit/crowd.toml"]\n[campaign]\nrequired = 3\n[response]\ncurve = "power"\nmax_bid = 1\n'
+        "exponent = 3\n"
+        '[guarantee]\nkind = "soft"\nalpha = 0.75\nbeta = 0.9\n'
+    )
+    market = load_scenario("s.toml").point().market
+    assert market.calendar.label(69) == "Sun 2025-08-31 17:00-18:00"
+    assert market.uncertainty.swing.tolist() == toml("fit/crowd.toml")["uncertainty"]["swing"]

@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,22 +8,7 @@ from scenarios.fitting.request import CrowdRequest
 from scenarios.fitting.window import Window
 from scenarios.reading import ReadOptions
 from simulator.errors import InputError
-
-DATA = Path(__file__).parents[3] / "shared" / "data"
-needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the outside data is not here")
-
-TIMES = pd.date_range("2024-03-11", periods=15 * 24, freq="h", name="time")
-COUNTS = pd.DataFrame(np.random.default_rng(1).integers(1, 2000, (len(TIMES), 3)), TIMES, ["Station", "NA", "007"])
-LONG = COUNTS.reset_index().melt("time", var_name="sensor", value_name="count")
-
-
-@pytest.fixture
-def fit(tmp_path):
-    def run(content, **request):
-        (tmp_path / "c.csv").write_text(content)
-        return fit_crowd(tmp_path / "c.csv", CrowdRequest(**request), ReadOptions(from_command_line=True))
-
-    return run
+from tests.scenarios.crowd_files import COUNTS, DATA, LONG, TIMES, needs_data
 
 
 def transitions(crowd):

@@ -1,17 +1,15 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 from scipy.optimize import minimize
 
+from scenarios.fitting.cautious import cautious_curve
 from scenarios.fitting.offers import Offers, Pilot, read_pilot
-from scenarios.fitting.response import choose_cautious_curve, fit_response
+from scenarios.fitting.response import choose_cautious_curve, fit_pilot, fit_response
 from scenarios.fitting.saturating import FittedCurve, fit_curve, misfit
 from scenarios.reading import ReadOptions
 from simulator.errors import InputError
+from tests.scenarios.crowd_files import AWKWARD, DATA, needs_data
 
-DATA = Path(__file__).parents[3] / "shared" / "data"
-needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the outside data is not here")
 TRUTH = FittedCurve(0.2, 0.85, 0.8)
 BIDS = np.array([0, 0.25, 0.5, 1, 2, 4])
 
@@ -24,9 +22,9 @@ def fit(offers, confidence=None):
     return fit_response(Pilot("pilot.csv", "bid", offers, len(offers.bids), {}, ()), confidence)
 
 
-def read(tmp_path, text, offers=None):
+def read(tmp_path, text, offers=None, accepted="ok", place=None):
     (tmp_path / "p.csv").write_text(text)
-    return read_pilot(tmp_path / "p.csv", "bid", "ok", offers, ReadOptions())
+    return read_pilot(tmp_path / "p.csv", "bid", accepted, offers, ReadOptions(from_command_line=True), place)
 
 
 @needs_data
@@ -75,26 +73,105 @@ def test_intervals_end_where_the_profile_likelihood_drops_by_1_92():
             assert profile - result.negative_log_likelihood == pytest.approx(1.921, abs=0.02)
 
 
+def plateau(bids):
+    return np.interp(bids, [0, 0.25, 0.5, 3, 4], [0.05, 0.36, 0.47, 0.47, 0.88])
+
+
+def s_shape(bids):
+    return 0.9 / (1 + np.exp(4.5 - 3 * bids))
+
+
+def staircase(bids):
+    return 0.1 + 0.25 * np.searchsorted([0.45, 0.95, 3.9], bids)
+
+
 @pytest.mark.parametrize(
-    ("truth", "bids", "each"),
+    ("truth", "bids", "each", "straight"),
     [
-        (TRUTH, BIDS, 40),
-        (TRUTH, BIDS[2:], 300),
-        (TRUTH, np.linspace(0.1, 4, 500), 1),
-        (lambda bids: 0.9 / (1 + np.exp(-3 * (bids - 1.5))), BIDS, 100),
-        (lambda bids: 0.2 + 0.5 * (bids >= 1.9), np.array([0, 2, 4.0]), 300),
+        (TRUTH, BIDS, 40, True),
+        (TRUTH, BIDS[2:], 300, True),
+        (TRUTH, np.linspace(0.1, 4, 500), 1, True),
+        (plateau, BIDS, 500, False),
+        (s_shape, BIDS, 100, False),
+        (staircase, BIDS, 300, False),
+        (staircase, np.linspace(0.1, 4, 2000), 1, False),
     ],
 )
-def test_the_cautious_curve_lies_under_the_truth_everywhere(truth, bids, each):
-    rng, pilots, confidence = np.random.default_rng(4), 50, 0.9
+def test_the_cautious_curve_lies_under_the_truth_everywhere(truth, bids, each, straight):
+    rng, pilots, confidence = np.random.default_rng(4), 200, 0.95
     everywhere, covered = np.linspace(0, 4, 801), 0
     for _ in range(pilots):
-        offers = draw(truth, bids, each, rng)
-        table = choose_cautious_curve(offers, fit_curve(offers), confidence)
+        # No fitted curve to keep it down: the bounds alone must hold.
+        table = cautious_curve(draw(truth, bids, each, rng), np.ones_like, confidence, stepped=not straight)
         assert (table.bids[0], table.bids[-1]) == (0, bids[-1])
         assert (np.diff(table.bids) > 0).all() and (np.diff(table.accept) >= 0).all()
         covered += (np.interp(everywhere, table.bids, table.accept) <= truth(everywhere)).all()
-    assert covered / pilots >= confidence - 2 * np.sqrt(confidence * (1 - confidence) / pilots)
+    assert covered / pilots >= confidence
+
+
+def awkward(name, bid="bid", accepted="accepted", place=None):
+    return read_pilot(AWKWARD / name, bid, accepted, "offers", ReadOptions(from_command_line=True), place)
+
+
+def test_straight_lines_must_be_asked_for_and_borne_out():
+    table = fit_response(awkward("plateau.csv"), 0.95).cautious
+    assert 0.42 < np.interp(2, table.bids, table.accept) == np.interp(3.9, table.bids, table.accept) < 243 / 500
+    assert "despite --straight" in fit_response(awkward("plateau.csv"), 0.95, straight=True).warnings[-1]
+    offers = draw(TRUTH, BIDS, 300, np.random.default_rng(6))
+    steps, lines = (choose_cautious_curve(offers, fit_curve(offers), 0.95, straight) for straight in (False, True))
+    assert np.interp(0.9, lines.bids, lines.accept) > np.interp(0.9, steps.bids, steps.accept) + 0.05
+
+
+def answers(gap, seed):
+    rng = np.random.default_rng(seed)
+    bids, district = rng.choice(BIDS, 1500), rng.integers(3, size=1500)
+    accepted = rng.random(1500) < TRUTH(bids) - gap * (district == 1)
+    rows = (
+        f"{b},{int(a)},{'NES'[d]},{'paid' if a else 'gone'}" for b, a, d in zip(bids, accepted, district, strict=True)
+    )
+    return "bid,ok,Stadtteil,status\n" + "\n".join(rows)
+
+
+def test_unlike_places_are_noticed_and_like_ones_are_not(tmp_path):
+    assert "--place place" in awkward("two-places.csv").warnings[0]
+    assert "--place Stadtteil" in read(tmp_path, answers(0.18, 0)).warnings[0]
+    assert (
+        "Rows at the same bid" in read(tmp_path, "bid,ok,n\n1,40,100\n1,70,100\n2,60,100\n2,85,100\n", "n").warnings[0]
+    )
+    assert not read(tmp_path, "bid,ok,n\n1,40,100\n1,45,100\n2,60,100\n2,66,100\n", "n").warnings
+    assert sum(bool(read(tmp_path, answers(0, seed)).warnings) for seed in range(30)) == 0
+
+
+def test_a_place_that_cannot_be_fitted_is_named(tmp_path):
+    result = fit_pilot(read(tmp_path, answers(0.18, 0) + "\n1,1,W,paid\n1,1,,paid", place="Stadtteil"), 0.9)
+    assert sorted(result.fits) == ["E", "N", "S"]
+    assert {each.cautious.confidence for each in result.fits.values()} == {1 - 0.1 / 4}
+    assert "at 'W' has too few distinct bids" in result.warnings[-1]
+    assert result.pilot.skipped == {"no place": [1503]}
+
+
+@pytest.mark.parametrize(
+    ("name", "shares"),
+    [("ok", "0,4 0,62 1"), ("ok", "40% 62% 100%"), ("accepted (%)", "40 62 100"), ("rate", ".4 .62 1")],
+)
+def test_shares_beside_offers(tmp_path, name, shares):
+    text = f"bid;n;{name}\n" + "".join(f"{bid};200;{share}\n" for bid, share in enumerate(shares.split()))
+    assert read(tmp_path, text, "n", name).offers.accepted.tolist() == [80, 124, 200]
+    assert awkward("shares.csv", "wage", "share_accepted").offers.accepted.tolist() == [20, 31, 39, 43]
+
+
+@pytest.mark.parametrize(("lowest", "min_bid"), [(0, 0), (0.01, 0), (0.2, 0.2)])
+def test_min_bid_is_the_lowest_bid_tried_unless_that_is_near_zero(lowest, min_bid):
+    assert fit(draw(TRUTH, np.array([lowest, 0.5, 1, 4]), 300, np.random.default_rng(7))).min_bid == min_bid
+
+
+def test_the_price_error_is_that_of_the_bid_that_wins_a_share():
+    rng, share = np.random.default_rng(8), TRUTH(np.array(TRUTH.scale))
+    pilots = [draw(TRUTH, BIDS, 200, rng) for _ in range(60)]
+    bids = [
+        each.scale * np.log((each.ceiling - each.floor) / (each.ceiling - share)) for each in map(fit_curve, pilots)
+    ]
+    assert fit(pilots[0]).price_error == pytest.approx(np.log(bids).std(), rel=3 / np.sqrt(2 * 60))
 
 
 def test_the_cautious_curve_closes_in_as_the_pilot_grows():
