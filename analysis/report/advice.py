@@ -57,8 +57,8 @@ def _above_floor(study: Study) -> str:
 
 
 def _cheaper_met(study: Study) -> pd.DataFrame:
-    table = study.table
-    return table[(table["verdict"] == "met") & (table["expected"] < study.featured["expected"])]
+    met = study.table[study.table["verdict"] == "met"]
+    return met[met["expected"] < float(study.featured["expected"])]
 
 
 def passed_over(study: Study) -> str:

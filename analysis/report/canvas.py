@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import matplotlib.style
@@ -34,7 +35,11 @@ _FONT_SIZE, _TITLE_SIZE = 9, 11.5
 _DPI = 150
 _WIDER_SCRIPTS = ("Noto Sans CJK JP", "Microsoft YaHei", "Malgun Gothic", "Arial Unicode MS", "WenQuanYi Zen Hei")
 # With no date, and the theme's fixed salt, equal results give equal bytes.
-_UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+FORMATS: dict[str, dict[str, Any]] = {
+    "svg": {"metadata": {"Date": None}},
+    "pdf": {"metadata": {"CreationDate": None}},
+    "png": {"pil_kwargs": {"compress_level": 2}},
+}
 _narrow = ContextVar("narrow", default=False)
 
 
@@ -58,7 +63,7 @@ class _Figure(Figure):
 
 def _image(figure: Figure, kind: str, dpi: int = _DPI) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=kind, dpi=dpi, metadata=_UNDATED.get(kind))
+    figure.savefig(buffer, format=kind, dpi=dpi, **FORMATS[kind])
     return buffer.getvalue()
 
 
@@ -152,8 +157,9 @@ def legend(figure: Figure, handles: Sequence[Artist]) -> None:
     figure.legend(handles, labels, loc="lower center", ncols=columns, handletextpad=0.4, columnspacing=1.2)
 
 
+@lru_cache(4096)
 def text_width(text: str) -> float:
-    """In inches."""
+    """In inches. Call it under `theme`."""
     return float(text_to_path.get_text_width_height_descent(text, FontProperties(), ismath=False)[0]) / 72
 
 

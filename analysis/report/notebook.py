@@ -6,7 +6,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from analysis.report import advice, listings
-from analysis.report.canvas import Drawing, theme
+from analysis.report.canvas import FORMATS, Drawing, theme
 from analysis.report.digests import digest_cells, digest_sheets
 from analysis.report.page import drawings
 from analysis.report.people import earnings
@@ -14,8 +14,6 @@ from analysis.report.publishing import render
 from analysis.report.study import Study
 from analysis.storage.results import Results
 from simulator.errors import InputError
-
-_FORMATS = ("pdf", "svg", "png")
 
 
 def ranked_html(results: Results) -> str:
@@ -45,8 +43,8 @@ def figure(results: Results, name: str) -> Figure:
 
 
 def save_figures(results: Results, folder: str | PathLike[str], format: str = "pdf") -> list[Path]:
-    if format not in _FORMATS:
-        raise InputError(f"format is {format!r}. It must be one of {', '.join(_FORMATS)}.")
+    if format not in FORMATS:
+        raise InputError(f"format is {format!r}. It must be one of {', '.join(FORMATS)}.")
     with theme():
         images = {Path(folder, f"{name}.{format}"): each.image(format) for name, each in _drawings(results).items()}
     Path(folder).mkdir(parents=True, exist_ok=True)

@@ -115,7 +115,8 @@ def thinner_crowd(study: Study) -> Drawing | None:
         (chances, 100 * sure, map(study.percentage, sure)),
         (payments, paid, map(money, paid)),
     ):
-        axes.plot(x, values, **marker_style(mark, size=6) | {"linestyle": "-", "color": mark.colour})
+        axes.plot(x, values, color=mark.colour)
+        axes.plot(x, values, **marker_style(mark, size=6))
         for number, (point, text) in enumerate(zip(zip(x, values, strict=True), texts, strict=True)):
             lift = -14 if len(text) > 7 and number == 1 and point[1] > 0 else 7  # long ones would meet
             axes.annotate(text, point, (0, lift), textcoords="offset points", ha="center", size=8, bbox=ground)
