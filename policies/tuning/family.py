@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 from scipy.special import expit, logit
 
 from policies.base import StoredSheet
@@ -70,6 +69,8 @@ def spliced(sheets: list[PriceSheet], market: Market, chosen: Ints) -> PriceShee
 
 def corrected(trials: Trials, sheet: PriceSheet, pilot_size: int) -> Market:
     """The memoryless market in which as many accept, cell by cell, as did under this sheet in the real one."""
+    from scipy.ndimage import gaussian_filter1d  # slow to import, and most runs search for nothing
+
     market = trials.market
     chances, accepted = np.zeros(market.required.shape), np.zeros(market.required.shape)
 
