@@ -2,12 +2,14 @@
 
 import atexit
 import gc
+import io
 import pkgutil
 import signal
 import sys
 import threading
 from collections.abc import Sequence
 from importlib import import_module
+from typing import Any
 
 import typer
 
@@ -26,6 +28,16 @@ def _keep_interrupts(lost: "sys.UnraisableHookArgs") -> None:
         sys.__unraisablehook__(lost)
 
 
+class _UntilReaderLeaves(io.FileIO):
+    """`| head` closes the pipe once it has seen enough. That is no failure, and the work goes on."""
+
+    def write(self, data: Any, /) -> int:
+        try:
+            return super().write(data)
+        except BrokenPipeError:
+            return len(data)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exit 0 for a finished run, 2 for bad input, 1 for a failure while running, and 130 for an interrupt."""
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
@@ -34,10 +46,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
         return
     # Importing the libraries makes millions of lasting objects. Searching them for garbage, as they arrive and once
     # more on the way out, would take a fifth of a small run.
-    gc.set_threshold(50_000)
+    gc.set_threshold(1_000_000)
     atexit.register(gc.freeze)
     sys.unraisablehook = _keep_interrupts
-    for stream in (sys.stdout, sys.stderr):
+    for channel in ("stdout", "stderr"):
+        if (stream := getattr(sys, channel)) and stream is getattr(sys, f"__{channel}__") and not stream.isatty():
+            pipe = io.BufferedWriter(_UntilReaderLeaves(stream.fileno(), "w", closefd=False))
+            setattr(sys, channel, stream := io.TextIOWrapper(pipe, stream.encoding, line_buffering=True))
         if hasattr(stream, "reconfigure"):  # a name that the terminal cannot show is no reason to fail
             stream.reconfigure(errors="backslashreplace")
     for module in pkgutil.iter_modules(analysis.commands.__path__, "analysis.commands."):
