@@ -3,7 +3,7 @@
 import numpy as np
 
 from policies.paper.premises import WaterFilled
-from policies.solvers.tails import allowed_risk, quota_odds
+from policies.solvers.tails import allowed_risk, negligible_beside, quota_odds
 from policies.solvers.water_filling import Filling, fill_to_sum, water_fill
 from simulator import draws
 from simulator.arrays import Floats
@@ -36,10 +36,11 @@ class Soft(WaterFilled):
         low, high = (round(market.guarantee.target + sigma, 12) for sigma in (self.sigma_low, self.sigma_high))
         if low >= 1:
             chances = np.where(required > 0, curve.highest(), 1.0)
-            return Filling(chances, curve.max_bid, np.inf, quota_odds(chances, 1 - chances, quota)[1] == 0)
+            return Filling(chances, curve.max_bid, np.inf, quota_odds(chances, 1 - chances, quota, 0.0)[1] == 0)
         if not self.samples:
             risk = allowed_risk(low)
-            return water_fill(curve, required, lambda chances: risk - quota_odds(chances, 1 - chances, quota)[1])
+            small = negligible_beside(risk)
+            return water_fill(curve, required, lambda rho: risk - quota_odds(rho, 1 - rho, quota, small)[1])
         too_low, enough = 0.0, float(market.slots)
         best = fill_to_sum(curve, required, 0.0)
         for step in range(_MOST_BISECTIONS):

@@ -7,7 +7,7 @@ import numpy as np
 
 from policies.solvers.menus import Menu
 from policies.solvers.roots import first_count
-from policies.solvers.tails import decisive_chances, quota_odds
+from policies.solvers.tails import decisive_chances, negligible_beside, quota_odds
 from simulator.arrays import Floats, Ints
 from simulator.compiler import compiled
 
@@ -20,7 +20,7 @@ class CellGroup:
     def __init__(self, menu: Menu, kinds: Ints, quota: int, risk: float) -> None:
         """`kinds` lists the group's cells. The chance of fewer than `quota` successes may be `risk` at most."""
         self.menu, self.kinds, self.quota, self.risk = menu, np.ascontiguousarray(kinds), quota, risk
-        self.spare = kinds.size - quota
+        self.spare, self._negligible = kinds.size - quota, negligible_beside(risk)
         self.top = np.full(kinds.size, menu.bid.shape[1] - 1)
 
     def exchanged(self, start: Ints, cells: Sequence[int]) -> Ints:
@@ -51,8 +51,8 @@ class CellGroup:
 
     def bids_without_slack(self, choice: Ints) -> Floats:
         """Lower the bid that saves most to just meet the constraint, between the menu's points."""
-        menu, (success, failure) = self.menu, self.odds(choice)
-        bids, slopes = menu.bid[self.kinds, choice], decisive_chances(success, failure, self.quota)
+        menu, failure = self.menu, self.odds(choice)[1]
+        bids, slopes = menu.bid[self.kinds, choice], self.slopes(choice)
         below = np.maximum(choice - 1, 0)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             extra_failure = self.slack(choice) / slopes
@@ -68,7 +68,10 @@ class CellGroup:
         return self.menu.success[self.kinds, choice], self.menu.failure[self.kinds, choice]
 
     def slack(self, choice: Ints) -> float:
-        return self.risk - quota_odds(*self.odds(choice), self.quota)[1]
+        return self.risk - quota_odds(*self.odds(choice), self.quota, self._negligible)[1]
+
+    def slopes(self, choice: Ints) -> Floats:
+        return decisive_chances(*self.odds(choice), self.quota, self._negligible)
 
     def cost(self, choice: Ints) -> float:
         return float(self.menu.cost[self.kinds, choice].sum())
@@ -88,7 +91,7 @@ def _exchange_pairs(
         for failed in range(3):
             fails[one], fails[two] = min(failed, 1), failed // 2
             wins[one], wins[two] = 1 - fails[one], 1 - fails[two]
-            miss_if[failed] = quota_odds(wins, fails, quota)[1]
+            miss_if[failed] = quota_odds(wins, fails, quota, risk * 1e-20)[1]
         first, second = kinds[one], kinds[two]
         best = cost[first, choice[one]] + cost[second, choice[two]]
         partner = cost.shape[1]  # the lowest point of the second cell that is known to suffice

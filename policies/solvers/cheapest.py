@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from policies.solvers.cell_odds import CellSet
-from policies.solvers.layouts import PILOT_ROWS, even_layout, open_states, rows_per_slot
+from policies.solvers.layouts import rows_per_slot
 from policies.solvers.menus import MOST_POINTS, Menu, menu_for
 from policies.solvers.penalty_search import PenaltySearch
 from policies.solvers.prospects import Prospect, of_cells, of_quota_sheet
@@ -49,8 +49,8 @@ def steady_sheet_at(market: Market, penalties: Floats, menu_points: int = MOST_P
     """The sheet that minimises cost + penalty × slots of shortfall at each location."""
     parts, menu = [], menu_for(market, menu_points)
     for location, penalty in enumerate(np.broadcast_to(penalties, market.locations).tolist()):
-        program, is_pilot = _program(market, menu, location, per_slot=True)
-        if is_pilot:
+        program = _program(market, menu, location, per_slot=True)
+        if program.is_pilot:
             program = program.narrowed(program.solve(penalty).choice, rows_per_slot(market))
         parts.append(program.sheet(program.solve(penalty).choice))
     return QuotaSheet.joined(parts)
@@ -58,8 +58,8 @@ def steady_sheet_at(market: Market, penalties: Floats, menu_points: int = MOST_P
 
 def _least_penalties(market: Market, menu: Menu, per_slot: bool) -> tuple[QuotaSheet, Floats]:
     def plan(location: int, risk: float) -> tuple[QuotaSheet, float]:
-        (program, is_pilot), start = _program(market, menu, location, per_slot), None
-        if is_pilot:
+        program, start = _program(market, menu, location, per_slot), None
+        if program.is_pilot:
             pilot = PenaltySearch(program, risk).first()
             program, start = program.narrowed(pilot.solution.choice, rows_per_slot(market)), pilot.penalty
         search = PenaltySearch(program, risk)
@@ -70,12 +70,9 @@ def _least_penalties(market: Market, menu: Menu, per_slot: bool) -> tuple[QuotaS
     return QuotaSheet.joined(parts), np.array(penalties)
 
 
-def _program(market: Market, menu: Menu, location: int, per_slot: bool) -> tuple[QuotaProgram, bool]:
-    """The program on all states, or else a pilot that finds which of them are worth listing."""
-    quota, slots, rows = int(market.quota[location]), market.slots, rows_per_slot(market)
-    is_pilot = bool(open_states(quota, slots) > rows * slots)
-    layout = even_layout(quota, slots, max(rows, PILOT_ROWS) if is_pilot else slots, with_lost=not per_slot)
-    return QuotaProgram(menu, menu.kinds[:, location].copy(), layout, per_slot), is_pilot
+def _program(market: Market, menu: Menu, location: int, per_slot: bool) -> QuotaProgram:
+    kinds, quota = menu.kinds[:, location], int(market.quota[location])
+    return QuotaProgram.laid_out(menu, kinds, quota, rows_per_slot(market), per_slot)
 
 
 def _by_location(

@@ -4,7 +4,8 @@ The optimisers choose among these points, so they search each cell globally, wha
 are dense where both the bid and the odds change, and absent where either stands still.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -18,9 +19,12 @@ from simulator.compiler import compiled
 from simulator.market import Market
 
 MOST_POINTS = 2048
+# In slots. Luck evens out over so many, and a success is worth about the same throughout.
+LONG_CAMPAIGN = 1000
 _FEWEST_POINTS = 48
 _POINTS_IN_ALL = 3_000_000
 _POINTS_AT_ONCE = 500_000
+_SHARPENING_POINTS, _WORTH_RANGE = (16, 24, 24, 32), np.array([0.96, 1.0, 1.04])
 # Smaller chances of failure are raised to this, which keeps the slopes between points finite.
 _LEAST_FAILURE = 1e-100
 
@@ -57,13 +61,40 @@ class Menu:
         """The points that minimise cost − λ·log s for some λ."""
         return Hull(*lower_hulls(self.log_success, self.cost))
 
+    @cached_property
     def relaxed(self) -> "Menu":
         """Each point's odds at the lowest allowed bid above the point before: better than any real bid between them."""
         cells = self.cells[:, np.newaxis]
         cheaper = np.minimum(self.bid, cells.above(np.roll(self.bid, 1, axis=1)))
-        # Where a cell that falls short is paid, cost is not in proportion to success, and only known to rise.
-        cost = cells.means(cheaper)[2] if cells.terms.pays_short else cells.cost(cheaper, self.success)
-        return Menu(self.cells, self.kinds, cheaper, self.success, self.failure, cost)
+        if cells.terms.pays_short:  # cost is then not in proportion to success, and only known to rise
+            cost = np.where(cheaper < self.bid, np.roll(self.cost, 1, axis=1), self.cost)
+        else:
+            cost = cells.cost(cheaper, self.success)
+        return replace(self, bid=cheaper, cost=cost)
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether no allowed bid lies between its points."""
+        return bool((self.relaxed.bid == self.bid).all())
+
+    def of_kinds(self, kinds: Ints) -> "Menu":
+        """Kind n of the result is `kinds[n]`."""
+        arrays = (each[kinds] for each in (self.bid, self.success, self.failure, self.cost))
+        return Menu(self.cells[kinds], self.kinds, *arrays)
+
+    def sharpened(self, gain: Callable[["Menu"], Floats], worth: float) -> "Menu":
+        """With more points where the relaxed menu undercuts this one, when a unit of `gain` has about that worth."""
+        menu, cells = self, self.cells[:, np.newaxis]
+        for extra in _SHARPENING_POINTS:
+            gains, undercut = gain(menu), np.zeros(menu.bid.shape)
+            for each in worth * _WORTH_RANGE:
+                with np.errstate(invalid="ignore", over="ignore"):
+                    best = (menu.cost - each * gains).min(axis=1, keepdims=True)
+                    undercut = np.fmax(undercut, best - (menu.relaxed.cost - each * gains))
+            table = np.stack([cells.curve.accept(menu.bid), menu.bid, menu.success, menu.failure, menu.cost])
+            more = _at_chances(cells, _spread(table[0], undercut[:, 1:].copy(), extra))
+            menu = _menu(self.cells, self.kinds, *_merged(table, more)[1:])
+        return menu
 
     def least_bid(self, kind: int, failure: float) -> float:
         """The least allowed bid, between the points too, that fails with at most this chance."""
@@ -92,9 +123,11 @@ def menu_for(market: Market, most_points: int) -> Menu:
     batches = (cells[start : start + rows, np.newaxis] for start in range(0, count, rows))
     steps = market.max_bid.max() / market.terms.step if market.terms.step else np.inf
     parts = [_every_step(each, int(steps)) if steps < points else _refine(each, points, negligible) for each in batches]
-    bid, success, failure = (np.concatenate(columns) for columns in zip(*parts, strict=True))
-    failure = np.where(failure > 0, np.maximum(failure, _LEAST_FAILURE), 0.0)
-    return Menu(cells, kinds, bid, success, failure, cells[:, np.newaxis].cost(bid, success))
+    return _menu(cells, kinds, *np.concatenate(parts, axis=1))
+
+
+def _menu(cells: CellSet, kinds: Ints, bid: Floats, success: Floats, failure: Floats, cost: Floats) -> Menu:
+    return Menu(cells, kinds, bid, success, np.where(failure > 0, np.maximum(failure, _LEAST_FAILURE), 0.0), cost)
 
 
 def _every_step(cells: CellSet, steps: int) -> Floats:
@@ -125,9 +158,9 @@ def _at_chances(cells: CellSet, chances: Floats) -> Floats:
 
 
 def _evaluate(cells: CellSet, bids: Floats) -> Floats:
-    """[ρ, bid, success, failure] × kinds × points."""
+    """[ρ, bid, success, failure, cost] × kinds × points."""
     bids = np.where(cells.required > 0, cells.allowed(bids), 0.0)
-    return np.stack([cells.curve.accept(bids), bids, *cells.odds(bids)])
+    return np.stack([cells.curve.accept(bids), bids, *cells.means(bids)])
 
 
 def _merged(table: Floats, more: Floats) -> Floats:

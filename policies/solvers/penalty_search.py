@@ -39,13 +39,12 @@ class PenaltySearch:
         """The chance of missing the quota may be `risk` at most."""
         self.program, self.risk = program, risk
 
-    def dual_bound(self) -> float | None:
-        """No policy that chooses from this menu keeps the risk for less. None if none keeps it."""
+    def penalties(self, tolerance: float) -> tuple[float, float] | None:
+        """Just below and just above the least penalty that keeps the risk. None if none does."""
         program = self.program
         if program.play(program.bottom).miss <= self.risk:
-            return 0.0
-        bracket = self._penalties(program.bottom, program.top, program.typical_penalty, 1e-4)
-        return bracket and max(self._dual(penalty, program.solve(penalty)) for penalty in bracket)
+            return 0.0, 0.0
+        return self._penalties(program.bottom, program.top, program.typical_penalty, tolerance)
 
     def first(self, start: float | None = None) -> Node:
         """The penalty is 0 where the lowest bids keep the risk, and infinite where the highest do not."""
@@ -100,7 +99,7 @@ class PenaltySearch:
         if bracket is None:
             return None
         below, above = (program.solve(penalty, low, high) for penalty in bracket)
-        bound = max(self._dual(bracket[0], below), self._dual(bracket[1], above))
+        bound = max(below.dual(bracket[0], self.risk), above.dual(bracket[1], self.risk))
         if below.miss <= self.risk:  # the ranges alone keep the risk, with no penalty at all
             return Node(low, high, bound, start, below)
         tied = np.flatnonzero(below.choice != above.choice)
@@ -123,9 +122,6 @@ class PenaltySearch:
     def _penalties(self, low: Ints, high: Ints, start: float, tolerance: float) -> tuple[float, float] | None:
         solve = self.program.solve
         return least_multiplier(lambda penalty: self.risk - solve(penalty, low, high).miss, start, tolerance)
-
-    def _dual(self, penalty: float, solution: Solution) -> float:
-        return solution.cost + penalty * (solution.miss - self.risk)
 
 
 def _with(choice: Ints, row: int, point: int) -> Ints:

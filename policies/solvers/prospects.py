@@ -6,7 +6,7 @@ import numpy as np
 
 from policies.solvers.cell_odds import CellSet
 from policies.solvers.quota_program import follow
-from policies.solvers.tails import quota_odds
+from policies.solvers.tails import UNDERFLOW, quota_odds
 from simulator.arrays import Floats
 from simulator.sheets import QuotaSheet
 
@@ -21,7 +21,9 @@ class Prospect(NamedTuple):
 def of_cells(success: Floats, failure: Floats, cost: Floats, quota: int) -> Prospect:
     """From the means of each slot, where no bid depends on what has happened."""
     odds = np.array(success), np.array(failure)
-    return Prospect(float(cost.sum()), *quota_odds(*odds, quota), quota_odds(*odds, _half(quota))[1])
+    return Prospect(
+        float(cost.sum()), *quota_odds(*odds, quota, UNDERFLOW), quota_odds(*odds, _half(quota), UNDERFLOW)[1]
+    )
 
 
 def of_quota_sheet(cells: CellSet, sheet: QuotaSheet) -> Prospect:

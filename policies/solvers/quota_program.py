@@ -7,24 +7,25 @@ so its figures are those of the sheet as it is stored.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from policies.solvers.layouts import is_open, likely_layout
+from policies.solvers.layouts import PILOT_ROWS, even_layout, is_open, likely_layout, open_states
 from policies.solvers.menus import Hull, Menu, best_point
-from policies.solvers.tails import TINY
+from policies.solvers.tails import TINY, UNDERFLOW
 from simulator.arrays import Floats, Ints
 from simulator.compiler import compiled
 from simulator.sheets import QuotaSheet, first_beyond
-
-_NO_MASS = 1e-320
 
 
 class Solution(NamedTuple):
     choice: Ints  # a menu point for each row
     cost: float
     miss: float
+
+    def dual(self, penalty: float, risk: float) -> float:
+        return self.cost + penalty * (self.miss - risk)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,15 @@ class QuotaProgram:
     kinds: Ints  # of the location's slots
     layout: QuotaSheet
     per_slot: bool  # whether the penalty is for each slot of shortfall
+    is_pilot: bool = False  # whether it only serves to find the states that are worth listing
+
+    @classmethod
+    def laid_out(cls, menu: Menu, kinds: Ints, quota: int, rows: int, per_slot: bool) -> Self:
+        """On all states if there are at most `rows` a slot, or else as a pilot."""
+        slots = kinds.size
+        is_pilot = bool(open_states(quota, slots) > rows * slots)
+        layout = even_layout(quota, slots, max(rows, PILOT_ROWS) if is_pilot else slots, with_lost=not per_slot)
+        return cls(menu, np.array(kinds), layout, per_slot, is_pilot)
 
     @cached_property
     def row_kinds(self) -> Ints:
@@ -64,11 +74,11 @@ class QuotaProgram:
     def sheet(self, choice: Ints) -> QuotaSheet:
         return replace(self.layout, bids=self.menu.bid[self.row_kinds, choice])
 
-    def narrowed(self, choice: Ints, rows: int) -> "QuotaProgram":
+    def narrowed(self, choice: Ints, rows: int) -> Self:
         """The program on `rows` states a slot, where campaigns go under `choice`."""
         points = self.row_kinds, choice
         visits = follow(self.layout, self.menu.success[points], self.menu.failure[points])[0]
-        return replace(self, layout=likely_layout(self.layout, visits, rows))
+        return replace(self, layout=likely_layout(self.layout, visits, rows), is_pilot=False)
 
 
 def follow(sheet: QuotaSheet, success: Floats, failure: Floats) -> tuple[Floats, Floats]:
@@ -139,9 +149,9 @@ def _forward_pass(needed: Ints, starts: Ints, quota: int, success: Floats, failu
             visits[row], begin = mass, max(begin, end)
         worst -= recovers
         fewest = max(fewest - 1, 1)
-        while fewest < most and chance[fewest] < _NO_MASS:
+        while fewest < most and chance[fewest] < UNDERFLOW:
             chance[fewest], fewest = 0.0, fewest + 1
-        while fewest < most and chance[most] < _NO_MASS:
+        while fewest < most and chance[most] < UNDERFLOW:
             chance[most], most = 0.0, most - 1
     if worst > 0:
         chance[worst] = max(chance[worst], TINY)

@@ -14,9 +14,8 @@ from policies.solvers.cell_group import WORTH_A_STEP, CellGroup
 from policies.solvers.dents import Pieces, cut_at_dents, likely_moves
 from policies.solvers.enumeration import enumerated
 from policies.solvers.knapsack import cheapest_mix
-from policies.solvers.menus import Hull, best_points
+from policies.solvers.menus import LONG_CAMPAIGN, Hull, best_points
 from policies.solvers.roots import first_count, least_multiplier
-from policies.solvers.tails import decisive_chances
 from simulator.arrays import Floats, Ints
 
 _STARTS_AT_FIRST = 6
@@ -78,6 +77,8 @@ class ScheduleSearch(CellGroup):
         even = self._settle(self.menu.hull, ones * self._top_cost(), 1e-4)
         if even is None:
             return []
+        if self.kinds.size >= LONG_CAMPAIGN:  # all starts end within a ten-thousandth of each other
+            return [even, *filter(None, (self._descend(self._start(even, n)) for n in (0, self.spare)))]
         found: dict[int, _Candidate | None] = {}
         stride = max(1, self.spare // _STARTS_AT_FIRST)
         wanted = {*range(0, self.spare, stride), self.spare - 1, self.spare}
@@ -111,7 +112,7 @@ class ScheduleSearch(CellGroup):
         for _ in range(_DESCENT_STEPS):
             if plan is None or best is None or idle == 2:
                 break
-            slopes = decisive_chances(*self.odds(plan.choice), self.quota)
+            slopes = self.slopes(plan.choice)
             if not slopes.max() > 0:
                 break
             plan = self._settle(self.menu.hull, slopes / slopes.max() * plan.worth.max(), 1e-4, step=0.02)
@@ -170,7 +171,7 @@ class ScheduleSearch(CellGroup):
                 return None
             if self.spare == 0:
                 return search._all_succeed(np.ones(held.size))
-            slopes = np.maximum(decisive_chances(*search.odds(near), self.quota), 1e-300)
+            slopes = np.maximum(search.slopes(near), 1e-300)
             return search._descend(search._settle(pieces.menu.hull, slopes / slopes.max() * self._top_cost(), 1e-4))
 
         def polished(held: Ints, plan: _Candidate) -> Ints:

@@ -10,6 +10,12 @@ from simulator.compiler import compiled
 
 # Stands in for a chance that is too small for a float, where it matters that it is not zero.
 TINY = 1e-300
+UNDERFLOW = 1e-320
+
+
+def negligible_beside(risk: float) -> float:
+    """A chance that a search may ignore, in each of very many counts, without using up the hair of `allowed_risk`."""
+    return max(1e-17 * min(risk, 1 - risk), UNDERFLOW)
 
 
 def allowed_risk(target: float) -> float:
@@ -18,53 +24,63 @@ def allowed_risk(target: float) -> float:
 
 
 @compiled
-def quota_odds(success: Floats, failure: Floats, quota: int) -> tuple[float, float]:
-    """The chances of at least `quota` successes, and of fewer."""
+def quota_odds(success: Floats, failure: Floats, quota: int, negligible: float) -> tuple[float, float]:
+    """The chances of at least `quota` successes, and of fewer. Counts with a `negligible` chance are not followed."""
     spare = success.size - quota
-    if spare < quota:
-        reach, miss = _split_at(failure, success, spare + 1)
-    else:
-        miss, reach = _split_at(success, failure, quota)
-    if miss < TINY and np.count_nonzero(failure) > spare:
+    hit, other, count = (failure, success, spare + 1) if spare < quota else (success, failure, quota)
+    now, after, low, high = np.zeros(count + 1), np.zeros(count + 1), 0, 1
+    now[1], fewer, beyond, can_fail = 1.0, 0.0, 0.0, 0
+    for cell in range(hit.size):
+        beyond += now[count] * hit[cell] * (high == count)
+        low, high = _add_cell(now, after, low, high, hit[cell], other[cell], negligible)
+        now, after = after, now
+        can_fail += int(failure[cell] > 0)
+    for hits in range(low, high):
+        fewer += now[hits + 1]
+    reach, miss = (fewer, beyond) if spare < quota else (beyond, fewer)
+    if miss < TINY and can_fail > spare:
         miss = TINY
     return (1 - miss, miss) if miss < 0.5 else (reach, 1 - reach)
 
 
 @compiled
-def _split_at(hit: Floats, other: Floats, count: int) -> tuple[float, float]:
-    """The chances of fewer than `count` hits, and of at least that many."""
-    now, after = np.zeros(count), np.zeros(count)
-    now[0] = 1.0
-    beyond = 0.0
-    for cell in range(hit.size):
-        beyond += now[count - 1] * hit[cell]
-        _add_cell(now, after, hit[cell], other[cell])
-        now, after = after, now
-    return now.sum(), beyond
+def _add_cell(
+    before: Floats, after: Floats, low: int, high: int, hit: float, other: float, negligible: float
+) -> tuple[int, int]:
+    """Entry n + 1 is the chance of n hits, for n in the band [low, high). Returns the band after one more cell."""
+    before[low] = 0.0
+    if high + 1 < before.size:
+        before[high + 1], high = 0.0, high + 1
+    for hits in range(np.uint64(low), np.uint64(high)):  # unsigned indices let the loop be vectorised
+        after[hits + np.uint64(1)] = before[hits + np.uint64(1)] * other + before[hits] * hit
+    while low + 1 < high and after[low + 1] <= negligible:
+        low += 1
+    while low + 1 < high and after[high] <= negligible:
+        high -= 1
+    return low, high
 
 
 @compiled
-def _add_cell(before: Floats, after: Floats, hit: float, other: float) -> None:
-    after[0] = before[0] * other
-    for hits in range(before.size - 1):
-        after[hits + 1] = before[hits + 1] * other + before[hits] * hit
-
-
-@compiled
-def decisive_chances(success: Floats, failure: Floats, quota: int) -> Floats:
+def decisive_chances(success: Floats, failure: Floats, quota: int, negligible: float) -> Floats:
     """For each cell, the chance that the others have exactly quota − 1 successes: the tail's slope in that cell."""
     cells, spare = success.size, success.size - quota
     hit, other, count = (failure, success, spare + 1) if spare < quota else (success, failure, quota)
-    before = np.zeros((cells + 1, count))
-    before[0, 0] = 1.0
-    for cell in range(cells):
-        _add_cell(before[cell], before[cell + 1], hit[cell], other[cell])
-    later, scratch = np.zeros(count), np.zeros(count)
-    later[0] = 1.0
-    decisive = np.zeros(cells)
+    now, after = np.zeros(count + 1), np.zeros(count + 1)
+    # The bands of the cells before each, end to end. A first pass finds how much room they take.
+    lows, starts, decisive = np.zeros(cells, np.int64), np.zeros(cells + 1, np.int64), np.zeros(cells)
+    for _ in range(2):
+        before, now[1], low, high = np.zeros(starts[cells]), 1.0, 0, 1
+        for cell in range(cells):
+            lows[cell], starts[cell + 1] = low, starts[cell] + high - low
+            for place in range(high - low if before.size else 0):
+                before[starts[cell] + place] = now[low + place + 1]
+            low, high = _add_cell(now, after, low, high, hit[cell], other[cell], negligible)
+            now, after = after, now
+    now[1], low, high = 1.0, 0, 1
     for cell in range(cells - 1, -1, -1):
-        for hits in range(count):
-            decisive[cell] += before[cell, hits] * later[count - 1 - hits]
-        _add_cell(later, scratch, hit[cell], other[cell])
-        later, scratch = scratch, later
+        first, last = lows[cell], lows[cell] + starts[cell + 1] - starts[cell]
+        for hits in range(max(first, count - high), min(last, count - low)):
+            decisive[cell] += before[starts[cell] + hits - first] * now[count - hits]
+        low, high = _add_cell(now, after, low, high, hit[cell], other[cell], negligible)
+        now, after = after, now
     return decisive
