@@ -15,14 +15,21 @@ from analysis.wording import listed, money, percent
 
 def conclusion(study: Study) -> str:
     """The verdict on all policies at one point."""
-    best, table = study.featured, study.table
-    unclear = table[table["verdict"] == "unclear"]
+    best, unclear = study.featured, in_doubt(study)
     if best["verdict"] == "met":
         sentences = [_advised(study), _above_floor(study)] if best["advisable"] else [no_advice(study)]
-        unclear = unclear[unclear["expected"] < best["expected"]]
     else:
         sentences = ["No policy meets the guarantee." if unclear.empty else "No policy is shown to meet the guarantee."]
     return " ".join(filter(None, [*sentences, passed_over(study), _doubt(study, unclear)]))
+
+
+def in_doubt(study: Study) -> pd.DataFrame:
+    """The policies with an unclear verdict that could become the advice."""
+    best, unclear = study.featured, study.table[study.table["verdict"] == "unclear"]
+    if best["verdict"] != "met":
+        return unclear
+    is_riskier = unclear["abandons"] > max(MOST_ABANDONED, best["abandons"])
+    return unclear[(unclear["expected"] < float(best["expected"])) & ~is_riskier]
 
 
 def _advised(study: Study) -> str:
@@ -105,7 +112,7 @@ def _doubt(study: Study, unclear: pd.DataFrame) -> str:
 def rests_on(study: Study) -> str:
     if study.point.get("uncertain"):
         return "These figures allow for the uncertainty that the scenario states, and for no error beyond it."
-    return "These figures take the scenario's crowd, and how it responds to a bid, for certain."
+    return "These figures hold only if the crowd and its response to bids are as the scenario says."
 
 
 def if_thinner(study: Study, chance: Callable[[float], str]) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from analysis.report.advice import conclusion, no_advice, passed_over
+from analysis.report.advice import conclusion, in_doubt, no_advice, passed_over
 from analysis.report.parts import Fact
 from analysis.report.study import FEWEST_FOR_P95, Study
 from analysis.wording import payment_interval, percent, point_label
@@ -24,8 +24,7 @@ def answer(study: Study) -> Answer:
     policy, verdict = best["policy"], best["verdict"]
     facts = [] if math.isnan(best["sure"]) else [_mean_cost(study), *_bad_cost(study), _sureness(study)]
     if best["advisable"]:
-        cheaper = study.table[study.table["expected"] < best["expected"]]
-        proviso = ", until a cheaper policy is confirmed" if (cheaper["verdict"] == "unclear").any() else ""
+        proviso = "" if in_doubt(study).empty else ", until a cheaper policy is confirmed"
         facts += saving(study, "max-bid", "Saving", "Always offering the highest price")
         return Answer(verdict, f"Use {policy}{proviso}", passed_over(study), facts)
     if verdict == "met":
@@ -45,15 +44,18 @@ def sweep_answer(study: Study) -> Answer:
         tone = "missed" if (best["verdict"] == "missed").all() else "unclear"
         finding = "No policy meets the guarantee" if tone == "missed" else "There is no advice"
         return Answer(tone, f"{finding} at any of the {count:,} points", "", [])
-    wins = advised["policy"].value_counts()
-    where = f"all {count:,}" if wins.iloc[0] == count else f"{wins.iloc[0]:,} of the {count:,}"
-    facts = [Fact("Guarantee met at", f"{(best['verdict'] == 'met').sum():,} of {count:,}", "points of the sweep.")]
+    names, where = (
+        advised["policy"].unique(),
+        f"all {count:,}" if len(advised) == count else f"{len(advised):,} of the {count:,}",
+    )
+    headline = f"Use {names[0]} at {where} points" if len(names) == 1 else f"There is a policy to use at {where} points"
+    facts = []
     ends = {"Lowest cost": advised.iloc[0], "Highest cost": advised.iloc[-1]}
     for label, row in (ends if len(advised) > 1 else {"Cost": advised.iloc[0]}).items():
         point = study.results.points[row["point"]]
         detail = f"On average, with {row['policy']}, where {point_label(point['values'])}."
         facts.append(Fact(label, study.money(row["expected"], point), detail))
-    return Answer("met" if len(advised) == count else "unclear", f"Use {wins.index[0]} at {where} points", "", facts)
+    return Answer("met" if len(advised) == count else "unclear", headline, "", facts)
 
 
 def _mean_cost(study: Study) -> Fact:

@@ -122,7 +122,11 @@ def thinner_crowd(study: Study) -> Drawing | None:
             axes.annotate(text, point, (0, lift), textcoords="offset points", ha="center", size=8, bbox=ground)
         axes.set_xticks(x, [f"{share:g}%" for share in x])
         axes.set_xlim(-0.16 * x[-1], 1.16 * x[-1])
+    caption = "The plan stays as it is, and fewer people turn up. The dashed line is the target."
     if pd.isna(best["exact_robustness"]):
+        caption += (
+            f" Each point is {study.thinner['replications'].min():,} or more simulated campaigns, with a 95% interval."
+        )
         chances.vlines(x, 100 * low, 100 * high, mark.colour, lw=2, alpha=0.6)
     chances.axhline(100 * study.target, color=INK, ls="--", lw=1)
     for axes, label in ((chances, "Guarantee kept (%)"), (payments, study.in_currency("Mean cost"))):
@@ -130,7 +134,6 @@ def thinner_crowd(study: Study) -> Drawing | None:
     chances.set(ylim=(-22, 122), yticks=[0, 50, 100])
     payments.set_ylim(0, top)
     number_ticks(payments.yaxis, 3)
-    caption = "The plan stays as it is, and fewer people turn up. The dashed line is the target."
     return Drawing("thinner-crowd", figure, caption)
 
 

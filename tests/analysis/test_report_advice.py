@@ -52,7 +52,7 @@ def test_a_thinner_crowd_is_in_words_and_in_the_figure(results, page, capsys):
     sure, paid = results.thinner["exact_robustness"], results.thinner["exact_payment"]
     assert "delivers {}, {} or {} where 0.9000".format(*map(chance, sure)) in printed(results, capsys)
     assert "delivers {}, {} or {} where 90.0%".format(*(chance_in_percent(each, 0.9) for each in sure)) in page
-    assert "for certain. If the crowd is 5%, 10% or 20% thinner" in page
+    assert "as the scenario says. If the crowd is 5%, 10% or 20% thinner" in page
     with theme():
         chances, payments = (axes.lines[0] for axes in thinner_crowd(Study(results)).figure.axes)
     assert chances.get_xdata() == pytest.approx([0, 5, 10, 20])
@@ -91,6 +91,16 @@ def test_where_only_one_that_abandons_meets_the_guarantee_the_advice_warns(tmp_p
     assert [fact.label for fact in lead.facts] == ["Cost on average", "How sure"]
 
 
+@pytest.mark.parametrize(
+    ("abandons", "headline"), [(0.0, "Use steady, until a cheaper policy is confirmed"), (0.1, "Use steady")]
+)
+def test_a_cheaper_policy_in_doubt_is_held_out_only_if_it_could_be_advised(results, abandons, headline):
+    study = Study(results)
+    study.table.loc[study.table["policy"] == "adaptive", ["verdict", "abandons"]] = "unclear", abandons
+    assert answer(study).headline == headline
+    assert ("More replications" in advice.conclusion(study)) == (not abandons)
+
+
 def test_a_policy_that_does_not_aim_at_the_guarantee_is_no_advice(tmp_path):
     study = Study(small_run(tmp_path, run={"policies": ["max-bid"], "replications": 0}))
     assert answer(study).headline == "There is no advice yet"
@@ -109,7 +119,7 @@ def test_a_sweep_is_summed_up(tmp_path):
     results = small_run(tmp_path, sweep={"crowd.size": [8, 1, 12]}, run={"replications": 0})
     lead, paid = sweep_answer(Study(results)), results.summary.query("policy == 'steady'")["exact_payment"].tolist()
     assert lead.headline == "Use steady at 2 of the 3 points"
-    assert [fact.value for fact in lead.facts] == ["2 of 3", money(paid[2]), money(paid[0])]
+    assert [fact.value for fact in lead.facts] == [money(paid[2]), money(paid[0])]
 
 
 def test_without_a_sheet_the_page_gives_a_command_that_works(tmp_path, crowdbid, monkeypatch):
