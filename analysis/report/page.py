@@ -13,7 +13,7 @@ from analysis.report.people import earnings
 from analysis.report.publishing import FIGURES, PAGE, write_page
 from analysis.report.study import Study
 from analysis.report.sweep_figures import sweep_curves
-from analysis.report.workbook import PRICES
+from analysis.report.price_book import PRICES
 from analysis.storage.results import Results
 from analysis.wording import listed
 

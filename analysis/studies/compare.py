@@ -10,7 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from analysis.report.workbook import PRICES, write_prices
+from analysis.report.price_book import PRICES, write_prices
 from analysis.running.point_work import finished_folder
 from analysis.running.workload import run_points
 from analysis.storage.columns import COLUMNS, OPTIONAL

@@ -5,8 +5,8 @@ from datetime import datetime
 import openpyxl
 import pytest
 
-from analysis.report import workbook
-from analysis.report.workbook import tab_names, write_prices
+from analysis.report import price_book
+from analysis.report.price_book import tab_names, write_prices
 from analysis.studies.compare import run_scenario
 from scenarios.scenario import load_scenario
 from tests.analysis.report_cases import ODD_NAMES, OWN_POLICIES, dated_run, small_run
@@ -63,7 +63,7 @@ def test_there_is_none_without_one_advised_sheet(tmp_path, sections):
 
 
 def test_there_is_none_that_is_too_large_to_open(tmp_path, monkeypatch):
-    monkeypatch.setattr(workbook, "_MOST_BIDS", 15)
+    monkeypatch.setattr(price_book, "_MOST_BIDS", 15)
     assert "prices.xlsx" not in small_run(tmp_path, run={"policies": ["optimal"]}).manifest["files"]
 
 
