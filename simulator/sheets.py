@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+from numba.extending import register_jitable
 
 from simulator.arrays import Floats, Ints
 from simulator.compiler import compiled
@@ -87,22 +88,23 @@ class QuotaSheet(PriceSheet):
 
     def look_up(self, slot: int, successes: Ints) -> Floats:
         wanted = np.subtract(self.quota[:, np.newaxis], successes.T, order="C")
-        return _look_up(self.bids, self.needed, self.starts, self.slots, slot, wanted).T
+        bids = np.zeros(wanted.shape)
+        _look_up(self.bids, self.needed, self.starts, self.slots, slot, wanted, bids)
+        return bids.T
 
     def cells(self) -> tuple[Ints, Ints]:
         locations, slots = np.divmod(np.arange(self.starts.size - 1), self.slots)
         return np.repeat(slots, np.diff(self.starts)), np.repeat(locations, np.diff(self.starts))
 
 
-@compiled
+@register_jitable  # type: ignore[untyped-decorator]
 def first_beyond(needed: Ints, row: int) -> int:
     """The least `needed` that takes the bid of the row after `row`."""
     return int(needed[row] + needed[row + 1] + 1) >> 1
 
 
 @compiled
-def _look_up(sheet: Floats, needed: Ints, starts: Ints, slots: int, slot: int, wanted: Ints) -> Floats:
-    bids = np.zeros(wanted.shape)
+def _look_up(sheet: Floats, needed: Ints, starts: Ints, slots: int, slot: int, wanted: Ints, bids: Floats) -> None:
     for location in range(wanted.shape[0]):
         first, last = starts[location * slots + slot], starts[location * slots + slot + 1] - 1
         if last < first:  # a damaged file
@@ -120,4 +122,3 @@ def _look_up(sheet: Floats, needed: Ints, starts: Ints, slots: int, slot: int, w
                     row += half * (first_beyond(needed, row + half - 1) <= state)
                     span -= half
             bids[location, replication] = sheet[row] if state > 0 else 0.0
-    return bids

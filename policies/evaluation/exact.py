@@ -66,7 +66,7 @@ def _of_cells(market: Market, success: Floats, failure: Floats, cost: Floats) ->
 def _judged(market: Market, prospects: list[Prospect]) -> Exact:
     payments, reach, miss, abandoned = np.array(prospects).T.copy()
     target = market.guarantee.target
-    robustness = quota_odds(reach, miss, reach.size, 0.0)[0] if market.guarantee.scope == "all" else reach.min()
+    robustness = quota_odds(reach, miss, reach.size)[0] if market.guarantee.scope == "all" else reach.min()
     if target == 1 and miss.any():  # all but certain is not certain, though it rounds to 1
         robustness = min(robustness, float(np.nextafter(1.0, 0.0)))
     # Below 1e-308 floats lose their digits, and a product can stick at the smallest of them.

@@ -12,8 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from policies.evaluation.exact import best_possible
+from policies.solvers.hulls import Hull, best_point, best_points
 from policies.solvers.layouts import open_states, rows_per_slot
-from policies.solvers.menus import LONG_CAMPAIGN, MOST_POINTS, Hull, Menu, best_point, best_points, menu_for
+from policies.solvers.menus import LONG_CAMPAIGN, MOST_POINTS, Menu, menu_for
 from policies.solvers.penalty_search import PenaltySearch
 from policies.solvers.quota_program import QuotaProgram
 from policies.solvers.roots import least_multiplier
@@ -100,7 +101,7 @@ def _least_value(hull: Hull, failure: Floats, cost: Floats, kinds: Ints, quota: 
         kind = kinds[slot]
         for failed in range(max(0, slot - quota + 1), min(slot + 1, lost)):
             worth = value[failed + 1] - value[failed]
-            point = best_point(hull, kind, worth)
+            point = best_point(hull.points, hull.slopes, hull.lengths, kind, worth)
             value[failed] += cost[kind, point] + failure[kind, point] * worth
     return float(value[0])
 

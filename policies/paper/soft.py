@@ -36,7 +36,7 @@ class Soft(WaterFilled):
         low, high = (round(market.guarantee.target + sigma, 12) for sigma in (self.sigma_low, self.sigma_high))
         if low >= 1:
             chances = np.where(required > 0, curve.highest(), 1.0)
-            return Filling(chances, curve.max_bid, np.inf, quota_odds(chances, 1 - chances, quota, 0.0)[1] == 0)
+            return Filling(chances, curve.max_bid, np.inf, quota_odds(chances, 1 - chances, quota)[1] == 0)
         if not self.samples:
             risk = allowed_risk(low)
             small = negligible_beside(risk)

@@ -7,7 +7,7 @@ import numpy as np
 
 from policies.solvers.menus import Menu
 from policies.solvers.roots import first_count
-from policies.solvers.tails import decisive_chances, negligible_beside, quota_odds
+from policies.solvers.tails import decisive_chances, negligible_beside, quota_odds, quota_odds_in, room_to_count
 from simulator.arrays import Floats, Ints
 from simulator.compiler import compiled
 
@@ -27,9 +27,11 @@ class CellGroup:
         """Re-choose each pair of `cells` over their whole menus, for as long as that saves money."""
         menu, choice = self.menu, start.copy()
         pairs = np.array(list(combinations(cells, 2)), np.int64).reshape(-1, 2)
+        problem = menu.success, menu.failure, menu.cost, self.kinds, self.quota, self.risk
+        room = room_to_count(choice.size, self.quota)
         for _ in range(_MOST_PASSES):
             before = self.cost(choice)
-            _exchange_pairs(menu.success, menu.failure, menu.cost, self.kinds, self.quota, self.risk, pairs, choice)
+            _exchange_pairs(*problem, pairs, choice, *self.odds(choice), np.empty(3), room)
             if self.cost(choice) >= before * (1 - WORTH_A_STEP):
                 break
         return choice if self.slack(choice) >= 0 else start
@@ -79,19 +81,29 @@ class CellGroup:
 
 @compiled
 def _exchange_pairs(
-    success: Floats, failure: Floats, cost: Floats, kinds: Ints, quota: int, risk: float, pairs: Ints, choice: Ints
+    success: Floats,
+    failure: Floats,
+    cost: Floats,
+    kinds: Ints,
+    quota: int,
+    risk: float,
+    pairs: Ints,
+    choice: Ints,
+    wins: Floats,
+    fails: Floats,
+    miss_if: Floats,
+    room: Floats,
 ) -> None:
-    """For each pair in turn, the cheapest two points that keep the risk, with all other cells as they are."""
-    wins, fails = np.empty(kinds.size), np.empty(kinds.size)
-    for cell in range(kinds.size):
-        wins[cell], fails[cell] = success[kinds[cell], choice[cell]], failure[kinds[cell], choice[cell]]
-    miss_if = np.empty(3)  # by how many of the two fail
+    """For each pair in turn, the cheapest two points that keep the risk, with all other cells as they are.
+
+    `wins` and `fails` are the odds at `choice`. `miss_if` takes the risk by how many of the two fail.
+    """
     for pair in range(pairs.shape[0]):
         one, two = pairs[pair, 0], pairs[pair, 1]
         for failed in range(3):
-            fails[one], fails[two] = min(failed, 1), failed // 2
+            fails[one], fails[two] = failed > 0, failed > 1
             wins[one], wins[two] = 1 - fails[one], 1 - fails[two]
-            miss_if[failed] = quota_odds(wins, fails, quota, risk * 1e-20)[1]
+            miss_if[failed] = quota_odds_in(room, wins, fails, quota, risk * 1e-20)[1]
         first, second = kinds[one], kinds[two]
         best = cost[first, choice[one]] + cost[second, choice[two]]
         partner = cost.shape[1]  # the lowest point of the second cell that is known to suffice

@@ -6,7 +6,8 @@ from itertools import combinations, product
 
 import numpy as np
 
-from policies.solvers.menus import Hull, Menu, best_points, lower_hulls
+from policies.solvers.hulls import Hull, best_points, lower_hulls
+from policies.solvers.menus import Menu
 from simulator.arrays import Floats, Ints
 
 _SHALLOW = 1e-3  # of the cost
@@ -83,7 +84,7 @@ def _spans(menu: Menu, kind: int) -> list[tuple[int, int]]:
 
 
 def _deepest(menu: Menu, kind: int, first: int, last: int) -> tuple[float, int]:
-    gain, cost = -menu.failure[kind, first : last + 1], menu.cost[kind, first : last + 1].copy()
+    gain, cost = -menu.failure[kind, first : last + 1], menu.cost[kind, first : last + 1]
     points, _, lengths = lower_hulls(gain[np.newaxis], cost[np.newaxis])
     corners = points[0, : lengths[0]]
     depth = cost * (1 - _SHALLOW) - np.interp(gain, gain[corners], cost[corners])

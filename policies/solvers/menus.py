@@ -7,15 +7,13 @@ are dense where both the bid and the odds change, and absent where either stands
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from policies.solvers.cell_odds import CellSet
+from policies.solvers.hulls import Hull, lower_hulls
 from policies.solvers.roots import crossing
 from simulator.arrays import Floats, Ints
-from simulator.compiler import compiled
 from simulator.market import Market
 
 MOST_POINTS = 2048
@@ -27,14 +25,6 @@ _POINTS_AT_ONCE = 500_000
 _SHARPENING_POINTS, _WORTH_RANGE = (16, 24, 24, 32), np.array([0.96, 1.0, 1.04])
 # Smaller chances of failure are raised to this, which keeps the slopes between points finite.
 _LEAST_FAILURE = 1e-100
-
-
-class Hull(NamedTuple):
-    """For each kind, the menu points on a lower convex hull, and the slope from each to the next."""
-
-    points: NDArray[np.int32]
-    slopes: Floats
-    lengths: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +44,12 @@ class Menu:
     @cached_property
     def hull(self) -> Hull:
         """The points that minimise cost − λ·s for some λ."""
-        return Hull(*lower_hulls(-self.failure, self.cost))
+        return lower_hulls(-self.failure, self.cost)
 
     @cached_property
     def log_hull(self) -> Hull:
         """The points that minimise cost − λ·log s for some λ."""
-        return Hull(*lower_hulls(self.log_success, self.cost))
+        return lower_hulls(self.log_success, self.cost)
 
     @cached_property
     def relaxed(self) -> "Menu":
@@ -92,7 +82,7 @@ class Menu:
                     best = (menu.cost - each * gains).min(axis=1, keepdims=True)
                     undercut = np.fmax(undercut, best - (menu.relaxed.cost - each * gains))
             table = np.stack([cells.curve.accept(menu.bid), menu.bid, menu.success, menu.failure, menu.cost])
-            more = _at_chances(cells, _spread(table[0], undercut[:, 1:].copy(), extra))
+            more = _at_chances(cells, _spread(table[0], undercut[:, 1:], extra))
             menu = _menu(self.cells, self.kinds, *_merged(table, more)[1:])
         return menu
 
@@ -191,67 +181,17 @@ def _coarseness(bid: Floats, success: Floats, failure: Floats, negligible: float
     return np.asarray(dearer + 0.5 * np.abs(np.diff(success, axis=1)))  # cost also grows with the chance of paying
 
 
-@compiled
 def _spread(chances: Floats, coarseness: Floats, extra: int) -> Floats:
     """`extra` new points a row, shared out so that the coarsest gaps end up about equally fine."""
-    added = np.empty((chances.shape[0], extra))
-    for row in range(chances.shape[0]):
-        need = coarseness[row]
-        level = need.sum() / (extra + need.size)
-        for _ in range(4):
-            coarse = need > level
-            level = need[coarse].sum() / (extra + coarse.sum())
-        share = np.maximum(need - level, 0.0)
-        added[row] = chances[row, -1]
-        if not share.sum() > 0:
-            continue
-        ends = np.cumsum(share) * (extra / share.sum())
-        placed = 0
-        for gap in range(need.size):
-            count = min(int(ends[gap] + 0.5), extra) - placed
-            width = chances[row, gap + 1] - chances[row, gap]
-            for step in range(count):
-                added[row, placed + step] = chances[row, gap] + width * (step + 1) / (count + 1)
-            placed += count
-    return added
-
-
-@compiled
-def lower_hulls(gain: Floats, cost: Floats) -> tuple[NDArray[np.int32], Floats, Ints]:
-    points, slopes = np.zeros(gain.shape, np.int32), np.zeros(gain.shape)
-    lengths = np.ones(gain.shape[0], np.int64)
-    for kind in range(gain.shape[0]):
-        top = 0
-        for point in range(1, gain.shape[1]):
-            if not gain[kind, point] > gain[kind, points[kind, top]]:
-                continue
-            while True:
-                last = points[kind, top]
-                slope = (cost[kind, point] - cost[kind, last]) / (gain[kind, point] - gain[kind, last])
-                if top == 0 or slope > slopes[kind, top - 1]:
-                    break
-                top -= 1
-            slopes[kind, top] = slope
-            top += 1
-            points[kind, top] = point
-        lengths[kind] = top + 1
-    return points, slopes, lengths
-
-
-@compiled
-def best_point(hull: Hull, kind: int, worth: float) -> int:
-    """The menu point to choose when a unit of the hull's gain is worth this much."""
-    place, span = 0, hull.lengths[kind]
-    while span > 1:
-        half = span >> 1
-        place += half * int(hull.slopes[kind, place + half - 1] < worth)
-        span -= half
-    return int(hull.points[kind, place])
-
-
-@compiled
-def best_points(hull: Hull, kinds: Ints, worth: Floats) -> Ints:
-    choice = np.empty(kinds.size, np.int64)
-    for cell in range(kinds.size):
-        choice[cell] = best_point(hull, kinds[cell], worth[cell])
-    return choice
+    level = coarseness.sum(axis=1, keepdims=True) / (extra + coarseness.shape[1])
+    for _ in range(4):
+        coarse = coarseness > level
+        level = (coarseness * coarse).sum(axis=1, keepdims=True) / (extra + coarse.sum(axis=1, keepdims=True))
+    shares = np.cumsum(np.maximum(coarseness - level, 0.0), axis=1)
+    is_fine = ~(shares[:, -1:] > 0)
+    ends = (np.where(is_fine, 1.0, shares / np.where(is_fine, 1.0, shares[:, -1:])) * extra + 0.5).astype(np.int64)
+    counts = np.diff(ends, axis=1, prepend=0).ravel()
+    gap = np.repeat(np.arange(counts.size), counts).reshape(-1, extra)
+    step, left = np.arange(extra) - ends.ravel()[gap] + counts[gap], gap + np.arange(len(gap))[:, np.newaxis]
+    low, high = chances.ravel()[left], chances.ravel()[left + 1]
+    return np.where(is_fine, chances[:, -1:], low + (high - low) * (step + 1) / (counts[gap] + 1))

@@ -5,7 +5,9 @@ one by one, and under a penalty per missed quota, branch and bound on the state 
 """
 
 import heapq
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache, partial
 from itertools import count
 
 import numpy as np
@@ -15,8 +17,10 @@ from policies.solvers.roots import first_count, least_multiplier
 from simulator.arrays import Ints
 from simulator.sheets import QuotaSheet
 
-_CLOSE_ENOUGH = 1e-4  # of the cost
-_MOST_BRANCHES = 300
+Solve = Callable[[float], Solution]
+_CLOSE_ENOUGH, _WIDE_GAP = 1e-4, 2e-3  # of the cost
+_MOST_CORNERS = 30
+_MOST_BRANCHES, _BRANCHES_IN_WIDE_GAP = 300, 12
 _FEW_STATES = 50
 _STATES_IN_BRANCHES = 20_000
 
@@ -44,7 +48,7 @@ class PenaltySearch:
         program = self.program
         if program.play(program.bottom).miss <= self.risk:
             return 0.0, 0.0
-        return self._penalties(program.bottom, program.top, program.typical_penalty, tolerance)
+        return self._penalties(lru_cache(4)(program.solve), program.typical_penalty, tolerance)
 
     def first(self, start: float | None = None) -> Node:
         """The penalty is 0 where the lowest bids keep the risk, and infinite where the highest do not."""
@@ -61,8 +65,9 @@ class PenaltySearch:
             return best
         order = count()
         queue = [(best.bound, next(order), best)]
-        for _ in range(min(_MOST_BRANCHES, 2 + _STATES_IN_BRANCHES // int(np.count_nonzero(self.program.top)))):
-            if not queue or queue[0][0] >= best.solution.cost * (1 - _CLOSE_ENOUGH):
+        usual = 2 + _STATES_IN_BRANCHES // int(np.count_nonzero(self.program.top))
+        for branch in range(min(_MOST_BRANCHES, usual + _BRANCHES_IN_WIDE_GAP)):
+            if not queue or queue[0][0] >= best.solution.cost * (1 - (_CLOSE_ENOUGH if branch < usual else _WIDE_GAP)):
                 break
             for child in self._branch(heapq.heappop(queue)[2]):
                 best = child if child.solution.cost < best.solution.cost else best
@@ -95,10 +100,12 @@ class PenaltySearch:
         return [child for child in children if child]
 
     def _relax(self, low: Ints, high: Ints, start: float) -> Node | None:
-        program, bracket = self.program, self._penalties(low, high, start, 1e-6)
+        program = self.program
+        solve = lru_cache(4)(partial(program.solve, low=low, high=high))
+        bracket = self._penalties(solve, start, 1e-6)
         if bracket is None:
             return None
-        below, above = (program.solve(penalty, low, high) for penalty in bracket)
+        below, above = map(solve, bracket)
         bound = max(below.dual(bracket[0], self.risk), above.dual(bracket[1], self.risk))
         if below.miss <= self.risk:  # the ranges alone keep the risk, with no penalty at all
             return Node(low, high, bound, start, below)
@@ -119,9 +126,24 @@ class PenaltySearch:
         split = max(choice[pivot], short) if jump > 1 or program.menu.cells.terms.limits_bids else 0
         return Node(low, high, bound, bracket[1], program.play(choice), pivot, split)
 
-    def _penalties(self, low: Ints, high: Ints, start: float, tolerance: float) -> tuple[float, float] | None:
-        solve = self.program.solve
-        return least_multiplier(lambda penalty: self.risk - solve(penalty, low, high).miss, start, tolerance)
+    def _penalties(self, solve: Solve, start: float, tolerance: float) -> tuple[float, float] | None:
+        def slack(penalty: float) -> float:
+            return self.risk - solve(penalty).miss
+
+        if not self.program.menu.cells.terms.step:
+            return least_multiplier(slack, start, tolerance)
+        # On steps the risk is a staircase, and bisection slow. It jumps where two solutions are equally good.
+        bracket = least_multiplier(slack, start, 1e3, step=0.1)
+        if bracket is None or bracket[0] == 0:
+            return bracket
+        (low, high), (below, above) = bracket, map(solve, bracket)
+        for _ in range(_MOST_CORNERS):
+            corner = (above.cost - below.cost) / (below.loss - above.loss or np.inf)
+            if not low * (1 + tolerance) < corner < high * (1 - tolerance):
+                break
+            found = solve(corner)
+            low, below, high, above = (corner, found, high, above) if slack(corner) < 0 else (low, below, corner, found)
+        return least_multiplier(slack, min(max(corner, low), high) * (1 - tolerance / 3), tolerance, tolerance * 2 / 3)
 
 
 def _with(choice: Ints, row: int, point: int) -> Ints:

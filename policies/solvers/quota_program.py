@@ -11,10 +11,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from policies.solvers.hulls import best_point
 from policies.solvers.layouts import PILOT_ROWS, even_layout, is_open, likely_layout, open_states
-from policies.solvers.menus import Hull, Menu, best_point
+from policies.solvers.menus import Menu
 from policies.solvers.tails import TINY, UNDERFLOW
-from simulator.arrays import Floats, Ints
+from simulator.arrays import Floats, Int32s, Ints
 from simulator.compiler import compiled
 from simulator.sheets import QuotaSheet, first_beyond
 
@@ -23,6 +24,7 @@ class Solution(NamedTuple):
     choice: Ints  # a menu point for each row
     cost: float
     miss: float
+    loss: float
 
     def dual(self, penalty: float, risk: float) -> float:
         return self.cost + penalty * (self.miss - risk)
@@ -66,7 +68,9 @@ class QuotaProgram:
         menu, rows = self.menu, (self.layout.needed, self.layout.starts, int(self.layout.quota[0]))
         low, high = self.bottom if low is None else low, self.top if high is None else high
         prices = min(penalty, 1e270), float(self.per_slot)
-        return Solution(*_backward_pass(menu.hull, menu.failure, menu.cost, self.kinds, *rows, *prices, low, high))
+        choice, to_go = np.empty_like(low), np.zeros((3, self.kinds.size - rows[2] + 3))
+        _backward_pass(*menu.hull, menu.failure, menu.cost, self.kinds, *rows, *prices, low, high, choice, to_go)
+        return Solution(choice, *to_go[:, 0].tolist())
 
     def play(self, choice: Ints) -> Solution:
         return self.solve(0.0, choice, choice)
@@ -83,12 +87,16 @@ class QuotaProgram:
 
 def follow(sheet: QuotaSheet, success: Floats, failure: Floats) -> tuple[Floats, Floats]:
     """From the odds in each row of one location's sheet: the chances of using each row, and of each final `needed`."""
-    return _forward_pass(sheet.needed, sheet.starts, int(sheet.quota[0]), success, failure)
+    visits, chance = np.zeros(sheet.needed.size), np.zeros(sheet.quota[0] + 1)
+    _forward_pass(sheet.needed, sheet.starts, success, failure, visits, chance)
+    return visits, chance
 
 
 @compiled
 def _backward_pass(
-    hull: Hull,
+    points: Int32s,
+    slopes: Floats,
+    lengths: Ints,
     failure: Floats,
     cost: Floats,
     kinds: Ints,
@@ -99,12 +107,14 @@ def _backward_pass(
     loss_when_lost: float,
     low: Ints,
     high: Ints,
-) -> tuple[Ints, float, float]:
+    choice: Ints,
+    to_go: Floats,
+) -> None:
     """Cost and loss are carried apart, so that a huge penalty does not drown the cost."""
-    choice, lost = np.empty(needed.size, np.int64), kinds.size - quota + 1
+    lost = kinds.size - quota + 1
     # By failures so far, in the slot after the one at hand. All stay 0 where the quota has been met. Once it is lost
     # each further failure adds the same loss, so one column serves for all such states.
-    cost_to_go, miss, loss = np.zeros(lost + 2), np.zeros(lost + 2), np.zeros(lost + 2)
+    cost_to_go, miss, loss = to_go[0], to_go[1], to_go[2]
     miss[lost] = miss[lost + 1] = loss[lost] = 1.0
     for slot in range(kinds.size - 1, -1, -1):
         cost_to_go[lost + 1], loss[lost + 1] = cost_to_go[lost], loss[lost] + loss_when_lost
@@ -114,7 +124,7 @@ def _backward_pass(
             own = met + needed[row]
             worth = cost_to_go[own + 1] - cost_to_go[own] + penalty * (loss[own + 1] - loss[own])
             first, last = low[row], high[row]
-            point = first if first == last else best_point(hull, kind, worth)
+            point = first if first == last else best_point(points, slopes, lengths, kind, worth)
             if point < first or point > last:
                 point = first
                 for other in range(first + 1, last + 1):
@@ -128,12 +138,11 @@ def _backward_pass(
                 miss[failed] += fails * (miss[more] - miss[failed])
                 loss[failed] += fails * (loss[more] - loss[failed])
             begin = end
-    return choice, cost_to_go[0], miss[0]
 
 
 @compiled
-def _forward_pass(needed: Ints, starts: Ints, quota: int, success: Floats, failure: Floats) -> tuple[Floats, Floats]:
-    visits, chance = np.zeros(needed.size), np.zeros(quota + 1)
+def _forward_pass(needed: Ints, starts: Ints, success: Floats, failure: Floats, visits: Floats, chance: Floats) -> None:
+    quota = chance.size - 1
     chance[quota] = 1.0
     fewest = most = worst = quota  # the states with any mass, and the worst that can occur at all
     for slot in range(starts.size - 1):
@@ -155,4 +164,3 @@ def _forward_pass(needed: Ints, starts: Ints, quota: int, success: Floats, failu
             chance[most], most = 0.0, most - 1
     if worst > 0:
         chance[worst] = max(chance[worst], TINY)
-    return visits, chance

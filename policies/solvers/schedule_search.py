@@ -13,8 +13,9 @@ import numpy as np
 from policies.solvers.cell_group import WORTH_A_STEP, CellGroup
 from policies.solvers.dents import Pieces, cut_at_dents, likely_moves
 from policies.solvers.enumeration import enumerated
+from policies.solvers.hulls import Hull, best_points
 from policies.solvers.knapsack import cheapest_mix
-from policies.solvers.menus import LONG_CAMPAIGN, Hull, best_points
+from policies.solvers.menus import LONG_CAMPAIGN
 from policies.solvers.roots import first_count, least_multiplier
 from simulator.arrays import Floats, Ints
 

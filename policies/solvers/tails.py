@@ -4,8 +4,9 @@ Only sums of positive terms are taken, so both sides of a tail keep their relati
 """
 
 import numpy as np
+from numba.extending import register_jitable
 
-from simulator.arrays import Floats
+from simulator.arrays import Floats, Ints
 from simulator.compiler import compiled
 
 # Stands in for a chance that is too small for a float, where it matters that it is not zero.
@@ -23,18 +24,38 @@ def allowed_risk(target: float) -> float:
     return max(0.0, 1 - target - 1e-9 * min(target, 1 - target) - 1e-15)
 
 
-@compiled
-def quota_odds(success: Floats, failure: Floats, quota: int, negligible: float) -> tuple[float, float]:
+def quota_odds(success: Floats, failure: Floats, quota: int, negligible: float = 0.0) -> tuple[float, float]:
     """The chances of at least `quota` successes, and of fewer. Counts with a `negligible` chance are not followed."""
-    spare = success.size - quota
-    hit, other, count = (failure, success, spare + 1) if spare < quota else (success, failure, quota)
-    now, after, low, high = np.zeros(count + 1), np.zeros(count + 1), 0, 1
+    return quota_odds_in(room_to_count(success.size, quota), success, failure, quota, negligible)
+
+
+def decisive_chances(success: Floats, failure: Floats, quota: int, negligible: float = 0.0) -> Floats:
+    """For each cell, the chance that the others have exactly quota − 1 successes: the tail's slope in that cell."""
+    cells, room = success.size, room_to_count(success.size, quota)
+    odds = (failure, success) if cells - quota < quota else (success, failure)
+    lows, starts, decisive = np.zeros(cells, np.int64), np.zeros(cells + 1, np.int64), np.zeros(cells)
+    before = np.empty(cells * min(room.shape[1], 256))
+    while not _decisive(room, *odds, negligible, before, lows, starts, decisive):
+        before = np.empty(starts[-1])
+    return decisive
+
+
+def room_to_count(cells: int, quota: int) -> Floats:
+    """Two rows for the chances of so many successes or failures, whichever take fewer counts to settle the quota."""
+    return np.zeros((2, min(quota, cells - quota + 1) + 1))
+
+
+@compiled
+def quota_odds_in(room: Floats, success: Floats, failure: Floats, quota: int, negligible: float) -> tuple[float, float]:
+    spare, count = success.size - quota, room.shape[1] - 1
+    hit, other = (failure, success) if spare < quota else (success, failure)
+    now, after, low, high = room[0], room[1], np.int64(0), np.int64(1)
     now[1], fewer, beyond, can_fail = 1.0, 0.0, 0.0, 0
     for cell in range(hit.size):
         beyond += now[count] * hit[cell] * (high == count)
         low, high = _add_cell(now, after, low, high, hit[cell], other[cell], negligible)
         now, after = after, now
-        can_fail += int(failure[cell] > 0)
+        can_fail += failure[cell] > 0
     for hits in range(low, high):
         fewer += now[hits + 1]
     reach, miss = (fewer, beyond) if spare < quota else (beyond, fewer)
@@ -43,7 +64,7 @@ def quota_odds(success: Floats, failure: Floats, quota: int, negligible: float) 
     return (1 - miss, miss) if miss < 0.5 else (reach, 1 - reach)
 
 
-@compiled
+@register_jitable  # type: ignore[untyped-decorator]
 def _add_cell(
     before: Floats, after: Floats, low: int, high: int, hit: float, other: float, negligible: float
 ) -> tuple[int, int]:
@@ -61,26 +82,26 @@ def _add_cell(
 
 
 @compiled
-def decisive_chances(success: Floats, failure: Floats, quota: int, negligible: float) -> Floats:
-    """For each cell, the chance that the others have exactly quota − 1 successes: the tail's slope in that cell."""
-    cells, spare = success.size, success.size - quota
-    hit, other, count = (failure, success, spare + 1) if spare < quota else (success, failure, quota)
-    now, after = np.zeros(count + 1), np.zeros(count + 1)
-    # The bands of the cells before each, end to end. A first pass finds how much room they take.
-    lows, starts, decisive = np.zeros(cells, np.int64), np.zeros(cells + 1, np.int64), np.zeros(cells)
-    for _ in range(2):
-        before, now[1], low, high = np.zeros(starts[cells]), 1.0, 0, 1
-        for cell in range(cells):
-            lows[cell], starts[cell + 1] = low, starts[cell] + high - low
-            for place in range(high - low if before.size else 0):
-                before[starts[cell] + place] = now[low + place + 1]
-            low, high = _add_cell(now, after, low, high, hit[cell], other[cell], negligible)
-            now, after = after, now
-    now[1], low, high = 1.0, 0, 1
-    for cell in range(cells - 1, -1, -1):
-        first, last = lows[cell], lows[cell] + starts[cell + 1] - starts[cell]
-        for hits in range(max(first, count - high), min(last, count - low)):
-            decisive[cell] += before[starts[cell] + hits - first] * now[count - hits]
+def _decisive(
+    room: Floats, hit: Floats, other: Floats, negligible: float, before: Floats, lows: Ints, starts: Ints, out: Floats
+) -> bool:
+    """`before` takes the bands of the cells before each, end to end. False if it is too short for them."""
+    now, after, low, high, count = room[0], room[1], np.int64(0), np.int64(1), room.shape[1] - 1
+    now[1] = 1.0
+    for cell in range(hit.size):
+        lows[cell], starts[cell + 1] = low, starts[cell] + high - low
+        for place in range(high - low if starts[cell + 1] <= before.size else 0):
+            before[starts[cell] + place] = now[low + place + 1]
         low, high = _add_cell(now, after, low, high, hit[cell], other[cell], negligible)
         now, after = after, now
-    return decisive
+    if starts[-1] > before.size:
+        return False
+    now[1], low, high = 1.0, np.int64(0), np.int64(1)
+    for cell in range(hit.size - 1, -1, -1):
+        for place in range(starts[cell + 1] - starts[cell]):
+            entry = count - lows[cell] - place
+            if entry > low and entry <= high:
+                out[cell] += before[starts[cell] + place] * now[entry]
+        low, high = _add_cell(now, after, low, high, hit[cell], other[cell], negligible)
+        now, after = after, now
+    return True

@@ -60,7 +60,7 @@ def test_water_filling_on_any_table_meets_its_sum_within_one_cell_of_the_best(se
 
 @pytest.mark.parametrize(("cells_", "quota", "chance"), [(70, 63, 0.93), (70, 5, 0.01), (400, 390, 0.5), (9, 9, 0.999)])
 def test_both_sides_of_the_tail_keep_their_digits(cells_, quota, chance):
-    reach, miss = quota_odds(np.full(cells_, chance), np.full(cells_, 1 - chance), quota, 0.0)
+    reach, miss = quota_odds(np.full(cells_, chance), np.full(cells_, 1 - chance), quota)
     assert reach == pytest.approx(binom.sf(quota - 1, cells_, chance), rel=1e-9, abs=0)
     assert miss == pytest.approx(binom.cdf(quota - 1, cells_, chance), rel=1e-9, abs=0)
 
@@ -68,10 +68,10 @@ def test_both_sides_of_the_tail_keep_their_digits(cells_, quota, chance):
 @pytest.mark.parametrize("quota", [1, 3, 6, 8])
 def test_decisive_chances_are_the_slopes_of_the_tail(quota):
     chances = np.random.default_rng(quota).random(8)
-    for cell, slope in enumerate(decisive_chances(chances, 1 - chances, quota, 0.0)):
+    for cell, slope in enumerate(decisive_chances(chances, 1 - chances, quota)):
         won, lost = (np.where(np.arange(8) == cell, value, chances) for value in (1.0, 0.0))
         assert slope == pytest.approx(
-            quota_odds(won, 1 - won, quota, 0.0)[0] - quota_odds(lost, 1 - lost, quota, 0.0)[0]
+            quota_odds(won, 1 - won, quota)[0] - quota_odds(lost, 1 - lost, quota)[0]
         )
 
 
@@ -97,7 +97,7 @@ def test_soft_with_samples_ends_near_its_window(beta, samples):
 def test_the_tail_rises_with_gamma(seed):
     market = small_papers_market(seed, alpha=0.7)
     plans = [fill_each_location(market, total)[0].chances for total in np.linspace(0.2, 0.98, 15) * market.slots]
-    assert (np.diff([quota_odds(chances, 1 - chances, market.quota[0], 0.0)[0] for chances in plans]) >= 0).all()
+    assert (np.diff([quota_odds(chances, 1 - chances, market.quota[0])[0] for chances in plans]) >= 0).all()
     assert (np.diff(plans, axis=0) >= 0).all()
 
 
