@@ -128,7 +128,7 @@ def _table_response(curve: TableCurve, required: Ints) -> BestResponse:
     def respond(multiplier: float) -> Floats:
         worth = multiplier / required
         best, best_cost = lowest.copy(), np.zeros_like(lowest)
-        for stretch in rising:
+        for stretch in rising.tolist():
             start, end = curve.chance_at(stretch), curve.chance_at(stretch + 1)
             slope = (curve.bids[stretch + 1] - curve.bids[stretch]) / np.where(end > start, end - start, 1)
             intercept = curve.bids[stretch] - slope * start

@@ -5,13 +5,13 @@ START, END = (
     "(?:end(?:ed)?|stop|to|destination|dropoff|arrival)",
 )
 DATE = "date|day|datum|fecha|jour"
-TIME = "time|timestamp|datetime|datehour|hour|hr|hourofday|timeofday|when|ts|at|zeit|uhrzeit|stunde|heure|hora|period"
+TIME = (
+    "time|timestamp|datetime|datehour|hour|hr|hour(?:of)?day|timeofday|when|ts|at|zeit|uhrzeit|stunde|heure|hora|period"
+)
 PLACE = "(?:place|location|sensor|site|station|stop|zone|area|counter|venue|cell|where|ort|standort)(?:id|name|code)?"
 WHO = "(?:who|user|person|participant|device|phone|bike|vehicle|taxi|cab|rider|driver|agent|worker)(?:id|name|no)?"
 WHO += "|u?uid|imei|mac(?:address)?|(?:customer|visitor|member|card|subject|subscriber)(?:id|no)"
-COUNT = (
-    "(?:hourly|total|pedestrian|people)?counts?|value|n|pedestrians|footfall|people|visitors|passersby|volume|anzahl"
-)
+COUNT = "(?:hourly|total|pedestrian|people)?counts?|cnt|value|n|pedestrians|footfall|people|visitors|passersby|volume|anzahl"
 _LAT, _LON = "lat|latitude", "lon|lng|long|longitude"
 
 # By role, which is also the flag's name: the names that such a column goes by.
@@ -34,7 +34,8 @@ ROLE_NAMES = {
 NO_PLACE = (
     "|year|jahr|month|monat|day|mdate|week|weekday|weekend|dayofweek|dayofyear|dow|quarter|minute|holiday|isholiday|slot"
     "|id|index|row|unnamed0|temp[cf]?|temperature[cf]?|rain(?:fall)?(?:mm)?|precipitation(?:mm)?|wind(?:speed)?|humidity"
-    "|weather|average|mean|notes?|comments?"
+    "|yr|mnth|season|workingday|(?:is|public|school|bank)holiday|isweekend|weeknumber|snow(?:fall)?|pressure|cloudcover"
+    "|weather\\w*|average|mean|notes?|comments?"
 )
 VAGUE_COUNT = "value|n|volume|total"  # of people, or as well of money
 _SUM = "total|net|gross|avg|average|mean|unit|ticket|base|order|trip|hourly|daily|amount|sum|in|eur|euros?|usd|gbp|chf"

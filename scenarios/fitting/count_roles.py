@@ -1,6 +1,7 @@
 """The columns of a file without traces: wide counts, long counts or a log of events. In doubt, it asks."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from scenarios.fitting.request import CrowdRequest
 from scenarios.reading.names import listed, name_key, quoted
 from scenarios.reading.numbers import CURRENCY
 from scenarios.reading.table import TOTAL_LABEL, Table
-from scenarios.reading.times import MINUTE, split_timestamp
+from scenarios.reading.times import DAY, MINUTE, split_timestamp
 from simulator.errors import InputError
 
 _FRACTION = r"[.,](?!0*$|\d{3}$)\d+$"  # three digits may be thousands
@@ -93,14 +94,19 @@ def _headed(finder: Finder, pattern: str) -> list[int]:
 
 def _times_are_scattered(finder: Finder, start: list[int]) -> bool:
     """Counts keep to a grid of times, give or take a few seconds. Events do not."""
-    stamps = map(split_timestamp, dict.fromkeys(finder.table.columns[start[-1]][:2000]))
-    seconds = np.array([stamp[1].seconds for stamp in stamps if stamp and stamp[1]], np.int64)
-    apart = np.diff(np.unique((seconds + MINUTE // 2) // MINUTE))
+    days: dict[tuple[str, ...], int] = {}
+    seconds = []
+    for *day, text in dict.fromkeys(zip(*(finder.table.columns[column][:2000] for column in start), strict=True)):
+        if (stamp := split_timestamp(text)) and stamp[1]:
+            seconds.append(days.setdefault((*day, stamp[0]), len(days)) * DAY + stamp[1].seconds)
+    apart = np.diff(np.unique((np.array(seconds, np.int64) + MINUTE // 2) // MINUTE))
     if len(apart) < 2:
         return False
     step = np.gcd.reduce(apart)
     if (apart == step).mean() > 0.5:
-        return bool(step == 1 and len(np.unique(seconds % MINUTE)) > 40)  # so many events that every minute has one
+        return bool(
+            step == 1 and len({second % MINUTE for second in seconds}) > 40
+        )  # so many events that every minute has one
     return bool(np.gcd(step, 24 * 60) < 5)
 
 
@@ -136,9 +142,12 @@ def _without_totals(finder: Finder, columns: list[int], wanted: set[str]) -> lis
 def _odd_columns(finder: Finder, columns: list[int], beside_money: bool) -> dict[int, str]:
     fractional = [column for column in columns if finder.share_like(column, _FRACTION) >= 0.5]
     averages = len(fractional) == len(columns) and not beside_money
+    counted = [finder.table.header[it] for it in columns if re.fullmatch("(total)?(counts?|cnt)", finder.keys[it])]
     odd = {}
     for column in columns:
         sample = finder.sample(column)
+        if not sample:
+            continue
         if finder.share_like(column, CURRENCY):
             odd[column] = "money"
         elif finder.share_like(column, r"^0\d+$") > 0.5:
@@ -147,10 +156,22 @@ def _odd_columns(finder: Finder, columns: list[int], beside_money: bool) -> dict
             odd[column] = "coordinates"
         elif column in fractional and (not averages or re.fullmatch(called.VAGUE_COUNT, finder.keys[column])):
             odd[column] = "money or a measurement"
+        elif len(columns) > 1 and _is_category(finder.table.columns[column][:2000]):
+            odd[column] = "a flag or a category"
+        elif counted and finder.table.header[column] not in counted:
+            odd[column] = f"a detail of {quoted(counted[0])}"
     return {
         column: f"holds what looks like {kind}, such as {quoted(finder.sample(column)[0])}"
         for column, kind in odd.items()
     }
+
+
+def _is_category(cells: Sequence[str]) -> bool:
+    """A few single digits that each stay for many rows."""
+    changes = sum(map(str.__ne__, cells, cells[1:]))
+    return (
+        all(len(cell) == 1 for cell in cells) and 1 < changes < len(cells) / 12 and cells.count("0") < 0.9 * len(cells)
+    )
 
 
 def _refuse_hours_as_places(table: Table, columns: list[int]) -> None:

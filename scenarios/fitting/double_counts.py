@@ -56,7 +56,7 @@ def _sums(words: list[str], people: Floats) -> Iterator[tuple[int, list[int]]]:
         spans += [(total - length, total) for length in range(2, min(_MOST_NEIGHBOURS, total) + 1)]
         named = [place for place in by_start[_TOTAL.sub(" ", words[total]).strip()] if place != total]
         groups = [named, *(list(range(*span)) for span in spans)]
-        sums = np.column_stack([*(known[np.ix_(rows, group)].sum(axis=1) for group in groups), everyone[rows] - value])
+        sums = np.column_stack([*(known[:, group][rows].sum(axis=1) for group in groups), everyone[rows] - value])
         for match in np.flatnonzero((np.abs(sums.T - value) <= 0.005 * value).mean(axis=1) >= 0.9)[:1]:
             group = groups[match] if match < len(groups) else [place for place in range(count) if place != total]
             if known[:, group].any(axis=0).sum() > 1:

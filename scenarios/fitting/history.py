@@ -117,7 +117,7 @@ def forecast_crowd(counts: Counts, request: CrowdRequest) -> CrowdFit:
     result = forecast(
         record.people[:, :, usable],
         ahead=ahead,
-        position=np.searchsorted(last_week.starts - origin, offset),
+        position=np.asarray(np.searchsorted(last_week.starts - origin, offset)),
         day=(last_week.starts - origin) // DAY,
     )
     end = int(past.seconds.max())

@@ -62,7 +62,7 @@ def _sum_into_slots(counts: Counts, slots: Slots, request: CrowdRequest, warning
         )
     if request.gaps == "fill" and missing.any():
         people[missing] = _usual_counts(counts, tally.steps, missing, request.repeats)
-    complete = ~missing.reshape(len(slots), -1).any(axis=1) | (request.gaps != "drop")
+    complete = np.asarray(~missing.reshape(len(slots), -1).any(axis=1) | (request.gaps != "drop"))
     if not complete.any():
         raise InputError(
             f"{counts.source}: every slot has a gap, so --gaps drop leaves none. Choose other --places, or --gaps zero."

@@ -101,7 +101,7 @@ def read_pilot(
         raise InputError(f"{path}: no row can be used. The rows have {', or '.join(skipped)}.")
     if blank := sorted(set(range(table.header_row + 1, table.row_numbers[-1])).difference(table.row_numbers)):
         skipped["no entries at all"] = blank
-    where, *rows = (array[usable] for array in (where, bids, made, taken))
+    where, rows = where[usable], [array[usable] for array in (bids, made, taken)]
     warnings, each = [], {}
     if place is None:
         warnings = unlike_groups(table.with_rows(np.flatnonzero(usable).tolist()), columns, *rows)

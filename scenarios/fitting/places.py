@@ -57,8 +57,15 @@ def number_places(cells: Sequence[str]) -> tuple[list[str], Ints]:
     # A program that met an empty cell writes station 1043 as 1043.0.
     keys = {text: name_key(text) for text in counts}
     keys |= {text: key[:-2] for text, key in keys.items() if re.fullmatch(r"\d+\.0", key) and key[:-2] in counts}
+    known = set(keys.values())
+    stray = {
+        text: key[:-1]
+        for text, key in keys.items()
+        if key.endswith((".", ",")) and key[:-1] in known and key[-2:-1].isalnum()
+    }
+    keys |= stray
     number = {key: index for index, key in enumerate(dict.fromkeys(filter(None, keys.values())))}
-    spelling = {keys[text]: tidy_name(text) for text, _ in reversed(counts.most_common())}
+    spelling = {keys[text]: tidy_name(text) for text, _ in reversed(counts.most_common()) if text not in stray}
     places = np.fromiter((number.get(keys[text], -1) for text in cells), np.int64, len(cells))
     return [spelling[key] for key in number], places
 

@@ -55,9 +55,10 @@ def test_places_may_sound_like_other_things(fit):
         ([f"${value:.0f}" for value in CENTS], "money"),
         (48.85 + CENTS / 1e4, "coordinates"),
         ("0042", "ids"),
+        (TIMES.day % 3, "a category"),
         (COUNTS.sum(axis=1), "the sum of 'Station', 'NA', '007'"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_an_odd_column_is_a_question(fit, column, reason):
     text = COUNTS.assign(Centre=column).to_csv()
@@ -65,6 +66,11 @@ def test_an_odd_column_is_a_question(fit, column, reason):
         fit(text)
     assert fit(text, ignore=("Centre",)).places == list(COUNTS)
     assert fit(text, places=PlaceChoice(("NA,Centre",))).places == ["NA", "Centre"]
+
+
+def test_columns_beside_one_called_count_are_a_question(fit):
+    with pytest.raises(InputError, match="'Station' holds what looks like a detail of 'count'"):
+        fit(COUNTS.assign(count=5).to_csv())
 
 
 def test_a_doubt_about_a_place_that_is_not_chosen_stops_nothing(fit):
@@ -134,7 +140,7 @@ def test_events_are_counted(fit):
 
 
 @pytest.mark.parametrize("where", [{"PULocationID": 7}, {"lat": 48.1, "lon": 11.5}, {}])
-@pytest.mark.parametrize("stamp", ["s", "h"])
+@pytest.mark.parametrize("stamp", ["s", "min", "h"])
 def test_a_log_in_any_order_gives_the_counts_of_its_half_hours(fit, where, stamp):
     times = (TIMES[0] + pd.to_timedelta(np.random.default_rng(3).integers(0, 3 * 86400, 900), "s")).floor(stamp)
     log = pd.DataFrame({"dropoff_at": times + pd.Timedelta("1h"), "tpep_pickup": times, "fare": 9.5, **where})

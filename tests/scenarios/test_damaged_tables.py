@@ -7,6 +7,7 @@ import re
 import tracemalloc
 import zipfile
 from contextlib import suppress
+from pathlib import Path
 
 import openpyxl
 import pytest
@@ -124,6 +125,13 @@ def test_a_file_past_the_limit_is_not_read(tmp_path):
         file.truncate(MOST_FILE_BYTES + 1)
     with pytest.raises(InputError, match="larger than the limit of 400 MB"):
         read_bytes(tmp_path / "big.csv")
+
+
+def test_a_pipe_past_the_limit_is_not_read_to_its_end():
+    if not (endless := Path("/dev/zero")).exists():
+        pytest.skip("no endless file here")
+    with pytest.raises(InputError, match="limit of 3 MB"):
+        read_bytes(endless, 3_000_000)
 
 
 def sheet_of(rows):

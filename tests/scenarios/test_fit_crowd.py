@@ -168,6 +168,6 @@ def test_the_market_brings_as_many_people_as_were_seen(fit):
 
 
 def test_a_person_counts_once_in_a_slot(fit):
-    crowd = fit("who,time,place\n7,8:10,A\n7,8:20,A\n7,8:40,b\n007,8:30,B \n007,9:30,B\n,9:00,A\n7,9:10,\n")
+    crowd = fit("who,time,place\n7,8:10,A\n7,8:20,A\n7,8:40,b\n007,8:30,B \n007,9:30,B.\n,9:00,A\n7,9:10,\n")
     assert crowd.seen.tolist() == [[0, 2], [0, 1]]
     assert "row 7" in crowd.warnings[0] and "row 8" in crowd.warnings[1]
