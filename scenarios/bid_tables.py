@@ -34,7 +34,9 @@ def read_bids(
     """`policy` chooses among those in the table, and `settings` among the points of a sweep."""
     names = NameIndex(market.location_names)
     table = _table(data, source, options, market.location_names)
-    columns = {name_key(name): column for column, name in enumerate(table.header) if names.find(name) is None}
+    columns = {name_key(name): column for column, name in enumerate(table.header)}
+    if names.find("location") is not None and names.find(table.columns[columns.get("location", 0)][0]) is None:
+        columns = {}  # a wide table, with a location of that name
     if "policy" in columns and "location" in columns:
         table = _one_plan(table, columns["policy"], policy, settings)
     elif policy is not None:

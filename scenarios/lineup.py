@@ -61,7 +61,8 @@ def policy_names(setting: Setting | None) -> set[str]:
     def walk(value: Any) -> set[str]:
         if isinstance(value, list | tuple):
             return {name for entry in value for name in walk(entry)}
-        return {value.__name__ if isinstance(value, type) else str(value).rpartition(":")[2]}
+        name = value.__name__ if isinstance(value, type) else value
+        return {name.rpartition(":")[2]} if isinstance(name, str) else set()
 
     return set() if setting is None else walk(setting.value)
 

@@ -148,6 +148,8 @@ def _crowd(given: Given, name: str, values: Values, source: str) -> Crowd:
 
 def _terms(given: Given, curve: Curve, source: str) -> Terms:
     terms = Terms(**dict(validated(schema.TermsSection, given, "terms", source)))
+    if 0 < terms.step < 1e-15:
+        given["step"].must_be("0, or a number from 1e-15 up")
     if terms.limits_bids and not terms.highest(top := curve.max_bid.max()):
         culprit = given["min_bid" if terms.min_bid > terms.step else "step"]
         culprit.refuse(f"is {show(culprit.value)}, which allows no bid up to response.max_bid, {top:g}.")

@@ -47,7 +47,7 @@ def test_a_table_in_each_form_has_the_exact_figures_of_its_bids():
 
 @pytest.mark.parametrize("policy", ["optimal", "steady"])
 def test_the_sheets_that_a_run_writes_read_back_as_the_policy(policy):
-    names = {"campaign.locations": ["=a\x07/b", "slot"]}
+    names = {"campaign.locations": ["=a\x07/b", "needed"]}
     own = summary([policy], names, "own").loc[policy]
     again = summary(["own/bids.csv", "own/prices.xlsx"], names)
     assert again[FIGURES].to_numpy().ravel().tolist() == pytest.approx(own[FIGURES].tolist() * 2, rel=1e-12)

@@ -119,6 +119,8 @@ def test_odd_values_for_every_key():
         for value in draw.sample(ODD, 6):
             accepted += loads(f'include = "small.toml"\n{draw.choice(["", "", "sweep."])}{key} = {value}'.encode())
     assert 0 < accepted < 100
+    for line in ("terms.step = 1e-320", f"run.policies = 0x{'f' * 5000}"):
+        assert not loads(f'include = "small.toml"\n{line}'.encode())
 
 
 def chain(count, repeats):
