@@ -75,7 +75,7 @@ class Sandbox:
             self._everybodys = [np.random.mtrand._rand]
             python = random.random.__self__  # type: ignore[attr-defined]
             self._everybodys += [python] * any(each is random or each is python for each in self._snapshot.kept)
-        self._everybodys_before: list[Any] = []
+        self._watched: list[tuple[Any, Any]] = []
         self._held: dict[int, Any] = {}
         self.replication: int | None = None
         # These may make generators of their own.
@@ -92,7 +92,9 @@ class Sandbox:
             self._outside = self._swap(self.values)
             for each in self._caches:
                 self._take_over(each)
-            self._everybodys_before = list(map(_state, self._everybodys))
+            self._steps += 1
+            # Looking at every step would double a small replication's time.
+            self._watched = self._copied + [(each, _state(each)) for each in self._everybodys if self._looks_closely]
         return self
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
@@ -106,6 +108,10 @@ class Sandbox:
                     self._check_draws()
         finally:
             ONE_AT_A_TIME.release()
+
+    @property
+    def _looks_closely(self) -> bool:
+        return self._steps.bit_count() == 1
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self
@@ -130,12 +136,13 @@ class Sandbox:
         return [(place, imprint(value)) for place, value in sorted((values or self.values).items())]
 
     def _check_draws(self) -> None:
-        if any(_state(generator) != position for generator, position in self._copied):
+        for generator, state in self._watched:
+            if _state(generator) == state:
+                continue
+            if generator in self._everybodys:
+                self._refuse("the global random generator, so that no replication could be repeated")
             self._refuse("a random generator of its own, which would give every replication the same numbers")
-        if list(map(_state, self._everybodys)) != self._everybodys_before:
-            self._refuse("the global random generator, so that no replication could be repeated")
-        self._steps += 1
-        if self._steps.bit_count() == 1 and self.replication is not None:
+        if self._looks_closely and self.replication is not None:
             self._check_streams(self.replication)
 
     def _check_streams(self, replication: int) -> None:
