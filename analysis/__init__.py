@@ -5,8 +5,12 @@ from typing import TYPE_CHECKING
 from simulator.lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from analysis.storage.backtest_folder import Backtest
+    from analysis.studies.afford import afford
+    from analysis.studies.backtest import run_backtest
+    from analysis.studies.campaign import Campaign
     from analysis.studies.compare import run_scenario
     from analysis.studies.notebook_results import Results
 
-__all__ = ["Results", "run_scenario"]
+__all__ = ["Backtest", "Campaign", "Results", "afford", "run_backtest", "run_scenario"]
 __getattr__ = lazy_exports(__name__)

@@ -5,8 +5,9 @@ from contextlib import ExitStack
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from analysis.storage.backtest_folder import KIND, Backtest
 from analysis.storage.folder import MANIFEST, claim, manifest_bytes, remove_files, set_aside, write_atomically
-from analysis.storage.results import Results
+from analysis.storage.results import Results, read_manifest
 from simulator.errors import InputError, RunError
 
 _RUN_KEYS = {"name", "version", "fingerprint", "libraries", "files"}
@@ -18,18 +19,24 @@ _POINT_KEYS = {
 
 def redraw_report(folder: Path) -> Path:
     """The old page and figures stay until all the new ones are drawn. Returns the page's path."""
-    fingerprint = _checked(Results(folder)).manifest["fingerprint"]
-    from analysis.report.page import FIGURES, PAGE, draw_report  # a refusal need not wait for the drawing libraries
+    fingerprint = _opened(folder).manifest["fingerprint"]
+    # A refusal need not wait for the drawing libraries.
+    from analysis.report.backtest_page import draw_backtest
+    from analysis.report.page import draw_report
+    from analysis.report.publishing import FIGURES, PAGE
 
     try:
         with ExitStack() as stack:
             staged = _hold(stack, folder, fingerprint) / "report"
             shutil.rmtree(staged, ignore_errors=True)
             stack.callback(shutil.rmtree, staged, ignore_errors=True)
-            results = Results(folder)  # a run may have ended before we held the folder
-            draw_report(results, staged)
+            results = _opened(folder)  # a run may have ended before we held the folder
+            if isinstance(results, Backtest):
+                draw_backtest(results, staged)
+            else:
+                draw_report(results, staged)
             drawn = [*(f"{FIGURES}/{path.name}" for path in sorted(staged.glob(f"{FIGURES}/*"))), PAGE]
-            listed = set(results.manifest["files"])
+            listed = set(results.manifest.get("files", []))
             stale = {name for name in listed - set(drawn) if PurePosixPath(name).parent.as_posix() == FIGURES}
             set_aside(folder, set(drawn) - listed)
             # Listed before they are moved, so that no file of ours is left unlisted if we are stopped.
@@ -44,7 +51,10 @@ def redraw_report(folder: Path) -> Path:
     return folder / PAGE
 
 
-def _checked(results: Results) -> Results:
+def _opened(folder: Path) -> Results | Backtest:
+    if read_manifest(folder).get("kind") == KIND:
+        return Backtest(folder)
+    results = Results(folder)
     missing = _RUN_KEYS - results.manifest.keys()
     for point in results.points:
         missing |= _POINT_KEYS.difference(point if isinstance(point, dict) else ())

@@ -1,0 +1,83 @@
+"""`crowdbid afford`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from analysis.commands.flags import (
+    Assignments,
+    Cluster,
+    Engine,
+    NoReport,
+    Replace,
+    ScenarioFile,
+    Seed,
+    SweepPoint,
+    Workers,
+    app,
+    overrides,
+)
+from analysis.commands.terminal import plain_console, print_folder, print_table
+from analysis.report.afford_words import afford_answer
+from analysis.wording import chance, money, percent, printable
+
+if TYPE_CHECKING:
+    from analysis.storage.results import Results
+
+_MOST_SIZES = 20
+
+
+@app.command()
+def afford(
+    scenario: ScenarioFile,
+    budget: Annotated[float, typer.Option(metavar="X", help="The most that 19 campaigns in 20 may cost, with fees.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the answer's results.")],
+    vary: Annotated[
+        str | None,
+        typer.Option(
+            metavar="KEY",
+            help="guarantee.alpha (the default), guarantee.beta or crowd.size. "
+            "Under a hard guarantee, guarantee.epsilon (the default) or crowd.size.",
+        ),
+    ] = None,
+    policy: Annotated[str | None, typer.Option(metavar="NAME", help="Or file.py:Class. Default: steady.")] = None,
+    replications: Annotated[int | None, typer.Option(metavar="N", help="Of each value that is tried.")] = None,
+    seed: Seed = None,
+    engine: Engine = None,
+    assignments: Assignments = None,
+    point: SweepPoint = None,
+    workers: Workers = None,
+    cluster: Cluster = None,
+    overwrite: Replace = False,
+    no_report: NoReport = False,
+) -> None:
+    """Find the most that a budget can promise, or the fewest people that it needs."""
+    from analysis.studies import afford as study
+    from analysis.studies.single_policy import load_for
+
+    loaded = load_for(scenario, policy, overrides(assignments), replications=replications, seed=seed, engine=engine)
+    running = {"workers": workers, "cluster": cluster, "overwrite": overwrite, "report": not no_report}
+    _show(study.afford(loaded, budget, out, vary=vary, policy=policy, point=point, **running))
+
+
+def _show(results: "Results") -> None:
+    console, manifest = plain_console(), results.manifest
+    found, trials = manifest["afford"], manifest["afford"]["trials"]
+    console.print(printable(manifest["name"]), style="bold")
+    console.print(f"\n{printable(afford_answer(manifest))}")
+    if found["key"] == "crowd.size" and len(found["size"]) <= _MOST_SIZES:
+        console.print(f"By location: crowd.size = {found['size']}")
+    columns = {
+        found["key"]: [f"{trial['value']:,.12g}" for trial in trials],
+        "payment": [money(trial["payment"]) for trial in trials],
+        "19 in 20": [money(trial["payment_p95"]) for trial in trials],
+        "overrun": [percent(trial["overrun"]) for trial in trials],
+        "robustness": [chance(trial["robustness"]) for trial in trials],
+        "verdict": [trial["verdict"] for trial in trials],
+        "fits": ["yes" if trial["fits"] else "no" for trial in trials],
+    }
+    console.print()
+    print_table(console, columns)
+    console.print(f"\nEach row is planned anew, and simulated {results.points[0]['replications']:,} times.")
+    print_folder(console, results.folder, manifest)

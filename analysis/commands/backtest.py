@@ -1,0 +1,114 @@
+"""`crowdbid backtest`"""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from analysis.commands.crowd_flags import with_crowd_flags
+from analysis.commands.flags import (
+    Assignments,
+    Cluster,
+    Engine,
+    NoReport,
+    Policies,
+    Replace,
+    ScenarioFile,
+    Seed,
+    Workers,
+    app,
+    overrides,
+)
+from analysis.commands.terminal import plain_console, print_folder, print_table
+from analysis.wording import money, printable
+
+if TYPE_CHECKING:
+    from analysis.storage.backtest_folder import Backtest
+    from scenarios.fitting.request import CrowdRequest
+    from scenarios.reading import ReadOptions
+
+_WORST_WEEKS = 3
+_MOST_SKIPPED = 10
+
+
+@app.command()
+@with_crowd_flags(counts_only=True)
+def backtest(
+    scenario: ScenarioFile,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Footfall counts, as CSV or .xlsx.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
+    policy: Policies = None,
+    replications: Annotated[int | None, typer.Option(metavar="N", help="Of each week. Default: 1,000.")] = None,
+    seed: Seed = None,
+    engine: Engine = None,
+    assignments: Assignments = None,
+    workers: Workers = None,
+    cluster: Cluster = None,
+    overwrite: Replace = False,
+    no_report: NoReport = False,
+    *,
+    request: "CrowdRequest",
+    options: "ReadOptions",
+) -> None:
+    """Try the policies on past weeks of real counts. Each week is forecast, planned, and played as it really was."""
+    from analysis.studies.backtest import run_backtest
+
+    _show(
+        run_backtest(
+            scenario,
+            file,
+            request,
+            out,
+            options=options,
+            overrides=overrides(assignments),
+            policies=policy or None,
+            replications=replications,
+            seed=seed,
+            engine=engine,
+            workers=workers,
+            cluster=cluster,
+            overwrite=overwrite,
+            report=not no_report,
+        )
+    )
+
+
+def _show(backtest: "Backtest") -> None:
+    from analysis.report import backtest_words as words
+
+    console, manifest, table = plain_console(), backtest.manifest, backtest.delivered
+    console.print(printable(manifest["name"]), style="bold")
+    console.print(words.extent(backtest) + "\n")
+    figures = {
+        "delivered": "delivered",
+        "worst week": "worst_week_robustness",
+        "worst place": "worst_location_robustness",
+    }
+    columns = {
+        "policy": list(table["policy"]),
+        "payment": [money(value) for value in table["payment"]],
+        "multiple": [words.multiple(value) for value in table["multiple"]],
+        "promised": [f"{value:.12g}" for value in table["promised"]],
+        **{header: [words.figure_of(backtest, value) for value in table[key]] for header, key in figures.items()},
+        "verdict": list(table["verdict"]),
+    }
+    print_table(console, columns)
+    console.print("\n" + printable(words.findings(backtest)))
+    for policy, note in manifest["policy_notes"].items():
+        console.print(printable(f"- {policy}: {note}"), style="dim")
+
+    best, weeks = words.featured(backtest), words.worst_weeks(backtest, _WORST_WEEKS)
+    heading = f"The worst place of {best['policy']} was {best['worst_location']}, and its worst weeks were:"
+    console.print(f"\n{printable(heading)}\n")
+    print_table(console, {key: [week[key] for week in weeks] for key in weeks[0]}, left=2)
+    if skipped := words.skipped_weeks(backtest):
+        console.print("\nSkipped, and in no figure:")
+        for start, places, reason in skipped[:_MOST_SKIPPED]:
+            console.print(printable(f"- the week from {start} at {places}: {reason}"))
+        if len(skipped) > _MOST_SKIPPED:
+            console.print(f"and {len(skipped) - _MOST_SKIPPED:,} more, which skipped.csv lists.")
+    console.print("\n" + printable(words.method(backtest)))
+    print_folder(console, backtest.folder, manifest)
+    for warning in manifest["warnings"]:
+        print(printable(f"Warning: {warning}"), file=sys.stderr)

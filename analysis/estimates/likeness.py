@@ -1,0 +1,34 @@
+"""A real campaign beside simulated ones with the same bids: which resemble it, and whether any does.
+
+`turnout` is [measures, locations] for the real one, and has a last axis of replications for the simulated ones.
+"""
+
+import numpy as np
+from scipy.special import ndtri
+
+from simulator.arrays import Bools, Floats
+
+LOOK_ALIKES = 400
+_FALSE_ALARMS = 0.002
+
+
+def share_of_look_alikes(turnout: Floats, simulated: Floats, met: Bools) -> tuple[Floats, int]:
+    """The share of `met` at each location among the replications nearest to the real turnout, and their number.
+
+    Where the crowd has a level or a memory, the past tells of the future, and these share the real past's lesson.
+    """
+    count = min(LOOK_ALIKES, met.shape[1] // 4)
+    shares = []
+    for place in range(len(met)):
+        offsets = np.sqrt(simulated[:, place]) - np.sqrt(turnout[:, place, np.newaxis])
+        distance = (offsets * (np.linalg.pinv(np.cov(offsets)) @ offsets)).sum(axis=0)
+        shares.append(met[place, np.argsort(distance, kind="stable")[:count]].mean())
+    return np.array(shares), count
+
+
+def far_off(turnout: Floats, simulated: Floats) -> Bools:
+    """[measures, locations]: beyond every simulated campaign, and too far from their mean to be chance."""
+    outside = (turnout < simulated.min(axis=2)) | (turnout > simulated.max(axis=2))
+    real, others = np.log1p(turnout), np.log1p(simulated)
+    deviations = -ndtri(_FALSE_ALARMS / (2 * turnout.size))
+    return np.asarray(outside & (np.abs(real - others.mean(axis=2)) > deviations * others.std(axis=2)))

@@ -1,0 +1,143 @@
+"""A backtest's page: what was delivered and what was paid, week by week."""
+
+from collections.abc import Iterator, Mapping
+from datetime import date
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from analysis.estimates.delivery import HINDSIGHT, by_location, by_week
+from analysis.report import backtest_words as words
+from analysis.report import canvas
+from analysis.report.canvas import Drawing
+from analysis.report.marks import Mark, assign_marks
+from analysis.report.parts import Entry, Fact, Listing, listing
+from analysis.report.publishing import write_page
+from analysis.storage.backtest_folder import Backtest
+from analysis.wording import in_currency, money
+
+_WORST_WEEKS = 8
+_MOST_PLACES = 30
+
+
+def draw_backtest(backtest: Backtest, into: Path) -> None:
+    marks, best = assign_marks(backtest.delivered["policy"]), words.featured(backtest)
+    contents = {
+        "manifest": backtest.manifest,
+        "best": best,
+        "extent": words.extent(backtest),
+        "findings": words.findings(backtest),
+        "method": words.method(backtest),
+        "cards": _cards(backtest, best),
+        "comparison": _comparison(backtest),
+        "worst_weeks": _worst_weeks(backtest),
+        "places": _places(backtest, str(best["policy"])),
+        "skipped": _skipped(backtest),
+    }
+    write_page("backtest.html.jinja", contents, partial(weekly_drawings, backtest, marks), into, marks)
+
+
+def weekly_drawings(backtest: Backtest, marks: Mapping[str, Mark]) -> Iterator[Drawing]:
+    weeks = by_week(backtest.rows)
+    robustness, payment = (
+        weeks.pivot(index="start", columns="policy", values=key) for key in ("robustness", "payment")
+    )
+
+    figure, (axes,) = canvas.panels("What each policy delivered, week by week", "", 2.8)
+    scale, promised = canvas.RobustnessScale([backtest.promised]), backtest.promised
+    axes.set(ylim=(-0.04, 1.04), ylabel=scale.LABEL)
+    scale.mark(axes.yaxis, [promised])
+    axes.axhspan(float(scale(promised)), 1.04, color=canvas.MET_TINT, lw=0, zorder=0)
+    promise = axes.axhline(float(scale(promised)), color=canvas.INK, ls="--", lw=1, label=f"Promised {promised:.12g}")
+    canvas.legend(figure, [*_lines(axes, robustness.apply(scale), marks), promise])
+    caption = "Each marker is one week. A policy keeps its promise if the mean of its weeks is on the line or above it."
+    yield Drawing("backtest-delivered", figure, caption)
+
+    highest = float(payment.max().max()) or 1.0
+    figure, (axes,) = canvas.panels("What each policy paid, week by week", "", 2.8, left=canvas.number_margin(highest))
+    canvas.legend(figure, _lines(axes, payment, marks))
+    axes.set_ylabel(in_currency("Payment per place", backtest.manifest["currency"]))
+    # max-bid may pay many times what the others do, and would press them flat.
+    lowest = float(payment.min().min())
+    if stretched := 0 < 4 * lowest < highest < 1000 * lowest:
+        axes.set_yscale("log")
+        ticks = np.outer(10.0 ** np.arange(np.floor(np.log10(lowest)), np.log10(highest) + 1), [1, 2, 5]).ravel()
+        axes.set_yticks(ticks, [f"{tick:,.7g}" for tick in ticks])
+        axes.minorticks_off()
+        axes.set_ylim(lowest / 1.15, highest * 1.15)
+    else:
+        axes.set_ylim(-0.03 * highest, 1.06 * highest)
+        canvas.number_ticks(axes.yaxis)
+    caption = "Hindsight knew who would pass, so the distance to its line is the price of not knowing."
+    yield Drawing("backtest-payment", figure, caption + " The scale is logarithmic." * stretched)
+
+
+def _lines(axes: Axes, values: pd.DataFrame, marks: Mapping[str, Mark]) -> list[Line2D]:
+    """A line a policy, broken where a week was skipped."""
+    days = np.array([date.fromisoformat(start).toordinal() for start in values.index])
+    values = values.set_axis((days - days[0]) // 7).reindex(range((days[-1] - days[0]) // 7 + 1))
+    size, lines = float(np.clip(18 * canvas.width() / len(values), 2.5, 6)), []
+    for (policy, mark), label in zip(marks.items(), canvas.fitted_labels(marks, 1.4), strict=True):
+        style = canvas.marker_style(mark, policy != HINDSIGHT, size) | {"linestyle": "-", "zorder": 9 - len(lines) / 99}
+        lines += axes.plot(values.index, values[policy], color=mark.colour, lw=1, label=label, **style)
+    ticks = range(0, len(values), -(-len(values) // (3 if canvas.is_narrow() else 7)))
+    axes.set_xticks(ticks, [str(date.fromordinal(days[0] + 7 * week)) for week in ticks])
+    axes.set(xlabel="Week from", xlim=(-0.5 - len(values) / 50, len(values) * 1.02 - 0.5))
+    return lines
+
+
+def _cards(backtest: Backtest, best: "pd.Series[float]") -> list[Fact]:
+    figure = partial(words.figure_of, backtest)
+    relative = "" if pd.isna(best["multiple"]) else f", {words.multiple(best['multiple'])} hindsight's"
+    return [
+        Fact("Delivered", figure(best["delivered"]), f"of a promised {backtest.promised:.12g}"),
+        Fact("Payment", money(best["payment"], backtest.manifest["currency"]), f"per place and week{relative}"),
+        Fact("Worst week", figure(best["worst_week_robustness"]), f"from {best['worst_week']}"),
+        Fact("Worst place", figure(best["worst_location_robustness"]), f"{best['worst_location']}, over all weeks"),
+    ]
+
+
+def _comparison(backtest: Backtest) -> Listing:
+    rows, figure = backtest.delivered.to_dict("records"), partial(words.figure_of, backtest)
+    columns = {
+        "Policy": [Entry(row["policy"], kind="policy") for row in rows],
+        "Promised": [Entry(f"{row['promised']:.12g}") for row in rows],
+        "Delivered": [Entry(figure(row["delivered"])) for row in rows],
+        in_currency("Payment", backtest.manifest["currency"]): [Entry(money(row["payment"])) for row in rows],
+        "Against hindsight": [Entry(words.multiple(row["multiple"])) for row in rows],
+        "Worst week": [Entry(figure(row["worst_week_robustness"]), row["worst_week"]) for row in rows],
+        "Worst place": [Entry(figure(row["worst_location_robustness"])) for row in rows],
+        "Verdict": [Entry(row["verdict"], kind=row["verdict"]) for row in rows],
+    }
+    return listing(columns, words.method(backtest))
+
+
+def _worst_weeks(backtest: Backtest) -> Listing:
+    rows, kinds = words.worst_weeks(backtest, _WORST_WEEKS), {"week from": "label", "weakest place": "name"}
+    columns = {key.capitalize(): [Entry(row[key], kind=kinds.get(key, "number")) for row in rows] for key in rows[0]}
+    return listing(columns, "Where hindsight falls short too, no bid could have found enough people.")
+
+
+def _places(backtest: Backtest, policy: str) -> Listing:
+    means = by_location(backtest.rows).set_index(["policy", "location"])
+    own = means.loc[policy].sort_values("robustness", kind="stable").head(_MOST_PLACES)
+    weeks = backtest.rows.groupby("location")["start"].nunique()
+    columns = {
+        "Place": [Entry(place, kind="name") for place in own.index],
+        "Weeks": [Entry(f"{weeks[place]:,}") for place in own.index],
+        "Delivered": [Entry(words.figure_of(backtest, value)) for value in own["robustness"]],
+        "Payment": [Entry(money(value)) for value in own["payment"]],
+        "Hindsight's payment": [Entry(money(means.loc[HINDSIGHT]["payment"][place])) for place in own.index],
+    }
+    return listing(columns, "Each place by itself, the weakest first. backtest.csv has every place, week and policy.")
+
+
+def _skipped(backtest: Backtest) -> Listing | None:
+    rows = words.skipped_weeks(backtest)
+    headers = {"Week from": "label", "Places": "name", "Why": "name"}
+    columns = {key: [Entry(row[at], kind=kind) for row in rows] for at, (key, kind) in enumerate(headers.items())}
+    return listing(columns, "They count in no figure.") if rows else None

@@ -1,0 +1,161 @@
+"""Try policies on past weeks of real counts. It is a run whose points are the weeks."""
+
+import hashlib
+import json
+import shutil
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from analysis.estimates.delivery import delivered
+from analysis.running.joining import join_batches, location_payments
+from analysis.running.planning import Contender, Contest
+from analysis.running.point_work import finished_folder
+from analysis.running.workload import run_points
+from analysis.storage.backtest_folder import KIND, Backtest, backtest_columns
+from analysis.storage.csv_text import csv_row
+from analysis.storage.folder import (
+    MANIFEST,
+    holding,
+    manifest_bytes,
+    publish,
+    refuse_to_displace_inputs,
+    write_atomically,
+)
+from analysis.storage.manifest import assumptions, describe_folder
+from analysis.studies.compare import input_paths
+from analysis.studies.past_weeks import PastWeeks, past_weeks
+from scenarios.arguments import names_arguments
+from scenarios.fitting.request import CrowdRequest
+from scenarios.reading import ReadOptions
+from scenarios.scenario import Point, read_scenario
+from simulator.arrays import Floats
+
+_WEEK_FILE = "week.json"
+
+
+@names_arguments(policy="policies", set="overrides")
+def run_backtest(
+    scenario: str | PathLike[str] | Mapping[str, Any],
+    counts: str | PathLike[str],
+    request: CrowdRequest,
+    out: str | PathLike[str],
+    *,
+    options: ReadOptions | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    policies: Sequence[Any] | None = None,
+    replications: int | None = None,
+    seed: int | None = None,
+    engine: str | None = None,
+    workers: int | None = 1,
+    cluster: Any = None,
+    overwrite: bool = False,
+    report: bool = True,
+) -> Backtest:
+    """Forecast, plan and play each week of `request`, or go on with an unfinished backtest of the same in `out`.
+
+    `scenario` is a file or a mapping, and needs no crowd. The keywords are those of `load_scenario` and `run_scenario`.
+    """
+    given = read_scenario(scenario, overrides, policies=policies, replications=replications, seed=seed, engine=engine)
+    counts, folder, options = Path(counts), Path(out), options or ReadOptions()
+    weeks = past_weeks(given, counts, request, options)
+    question = repr((given.fingerprint, request, replace(options, from_command_line=False)))
+    fingerprint = hashlib.sha256(question.encode() + weeks.counts).hexdigest()[:12]
+    market, columns = weeks.whole.market, backtest_columns(weeks.whole.market.guarantee.scope)
+    files = {f"scenario/{name}": data for name, data in given.stored_files().items()}
+    files[f"counts/counts{counts.suffix if counts.suffix[1:].isalnum() else ''}"] = weeks.counts
+    refuse_to_displace_inputs(folder, [*files, *(f"{name}.csv" for name in columns)], [counts, *input_paths(given)])
+
+    with holding(folder, fingerprint, overwrite) as work:
+        started, staged = time.perf_counter(), work / "staged"
+        description = run_points(weeks.points.__getitem__, len(weeks.points), _WeekFigures(), work, workers, cluster)
+        timings = {"workers": description, "simulation_seconds": round(time.perf_counter() - started, 3)}
+        played = [json.loads((finished_folder(work, week.index) / _WEEK_FILE).read_bytes()) for week in weeks.points]
+        rows = pd.DataFrame([row for week in played for row in week["rows"]])[list(columns["backtest"])]
+        skipped = pd.DataFrame([(str(start), *why) for start, *why in weeks.skipped], columns=list(columns["skipped"]))
+        tables = {"backtest": rows, "delivered": delivered(rows, market.guarantee.target), "skipped": skipped}
+        for name, table in tables.items():
+            lines = [columns[name], *table[list(columns[name])].to_numpy(object).tolist()]
+            files[f"{name}.csv"] = "".join(map(csv_row, lines)).encode()
+        manifest = describe_folder(given.name or given.path.stem, fingerprint, timings)
+        manifest |= _describe(weeks, played, counts, request)
+        manifest["lines"] = {name: files[f"{name}.csv"].count(b"\n") for name in tables}
+        shutil.rmtree(staged, ignore_errors=True)
+        for name, data in (files | {MANIFEST: manifest_bytes(manifest)}).items():
+            write_atomically(staged / name, data)
+        if report:
+            from analysis.report.backtest_page import draw_backtest  # the drawing libraries take seconds to import
+
+            draw_backtest(Backtest(staged), staged)
+        publish(staged, folder, manifest)
+        return Backtest(folder)
+
+
+class _WeekFigures:
+    yardsticks = simulates_exact = False
+
+    def describer(self, point: Point, policy: str) -> None:
+        return None
+
+    def record(self, point: Point, contest: Contest, batches: list[list[Path]], folder: Path) -> None:
+        market, rows = point.market, []
+        for policy, paths in zip(contest.policies, batches, strict=True):
+            payments, own, together = _figures(point, policy, paths)
+            rows += [
+                {"start": point.values["start"], "policy": policy.name, "location": name, "payment": payment}
+                | {"robustness": together if market.guarantee.scope == "all" else chance, "location_robustness": chance}
+                for name, payment, chance in zip(market.location_names, payments.tolist(), own.tolist(), strict=True)
+            ]
+        notes = {policy.name: policy.planned.note for policy in contest.policies}
+        simulated = [policy.name for policy in contest.policies if policy.exact is None]
+        write_atomically(
+            folder / _WEEK_FILE, json.dumps({"rows": rows, "notes": notes, "simulated": simulated}).encode()
+        )
+
+
+def _figures(point: Point, policy: Contender, paths: list[Path]) -> tuple[Floats, Floats, float]:
+    """Each location's payment and chance of its quota, and the chance that all meet theirs."""
+    if policy.exact is not None:  # the locations of a market with exact figures are independent
+        return policy.exact.payments, policy.exact.reach, float(policy.exact.robustness)
+    count = point.run.replications
+    outcome, _ = join_batches(point.market, policy, paths, count)
+    payments = [each.mean() for each in location_payments(paths, point.market.locations, count)]
+    return np.array(payments), outcome.quotas_met / count, float(outcome.met.mean())
+
+
+def _describe(weeks: PastWeeks, played: list[dict[str, Any]], counts: Path, request: CrowdRequest) -> dict[str, Any]:
+    whole, calendar = weeks.whole, weeks.points[0].market.calendar
+    market, stated = whole.market, assumptions(replace(whole.market, calendar=None))
+    assert calendar is not None
+    believed = assumptions(whole.belief)["Response"]
+    words = {key: stated[key] for key in ("Campaign", "Guarantee", "Response", "Terms")} | {
+        "Counts": f"{counts.name}; the first week is {calendar.label(0)} to {calendar.label(-1)}",
+        "Reading": " ".join(weeks.notes),
+        "Crowd": f"each passer-by has the app with chance {request.share:g}; herding {market.crowd.herding:g}",
+    }
+    return {
+        "kind": KIND,
+        "seed": whole.run.seed,
+        "guarantee": market.guarantee.kind,
+        "scope": market.guarantee.scope,
+        "promised": market.guarantee.target,
+        "currency": market.terms.currency,
+        "history": request.history,
+        "places": weeks.places,
+        "replications": whole.run.replications,
+        "simulated": list(dict.fromkeys(name for week in played for name in week["simulated"])),
+        # What holds in some weeks only is no fact about the backtest.
+        "policy_notes": {
+            name: note
+            for name, note in played[0]["notes"].items()
+            if note and all(week["notes"][name] == note for week in played)
+        },
+        "warnings": weeks.warnings,
+        "assumptions": words | ({"Believed response": believed} if believed != stated["Response"] else {}),
+    }

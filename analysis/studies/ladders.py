@@ -1,0 +1,98 @@
+"""The values that `afford` may give a key, from the most modest to the most ambitious, and the search along them."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from scenarios.limits import MOST_PARTICIPANTS
+from scenarios.scenario import Point, Scenario
+from scenarios.settings import suggest
+from simulator.arrays import Ints
+from simulator.engines import seconds_per_replication
+from simulator.errors import InputError
+
+KEYS = {"soft": ("guarantee.alpha", "guarantee.beta", "crowd.size"), "hard": ("guarantee.epsilon", "crowd.size")}
+_CHANCES = [*(Decimal(n) / 1000 for n in range(10, 999)), *(Decimal(n) / 10_000 for n in range(9990, 10_000))]
+_CROWD_STEP, _LARGEST_FACTOR = 1.01, 1024
+_LONGEST_REPLICATION = 0.03  # seconds: a minute for a run
+
+
+@dataclass(frozen=True)
+class Ladder:
+    key: str
+    values: Sequence[float]  # of the key; for crowd.size, the people at all locations
+    settings: Callable[[int], dict[str, Any]]  # what a rung changes in the scenario
+    start: int  # the rung nearest to the scenario as it is
+
+    @property
+    def stride(self) -> int:
+        return max(1, len(self.values) // 20)
+
+    def highest(self, holds: Callable[[int], bool], start: int, top: int, stride: int) -> int | None:
+        """A rung up to `top` that `holds` while the next does not, found from `start` in doubling strides."""
+        low, high, rung = -1, top + 1, start
+        while high - low > 1:
+            low, high = (rung, high) if holds(rung) else (low, rung)
+            if low < 0:
+                rung = max(0, high - stride)
+            elif high > top:
+                rung = min(top, low + stride)
+            else:
+                rung = (low + high) // 2
+            stride *= 2
+        return None if low < 0 else low
+
+
+def ladder_for(scenario: Scenario, key: str | None) -> Ladder:
+    point = scenario.point()
+    market, keys = point.market, KEYS[point.market.guarantee.kind]
+    key = key or keys[0]
+    if key not in keys:
+        raise InputError(f"--vary is {key!r}. {suggest(key, keys, f'keys for a {market.guarantee.kind} guarantee')}")
+    if key == "crowd.size":
+        return _crowds(point, ("belief", "crowd", "size") in scenario.settings)
+    if key == "guarantee.alpha":
+        # Rounded down, since the quota is rounded up.
+        scale = 10 ** max(4, len(str(market.slots)) + 1)
+        values = [quota * scale // market.slots / scale for quota in range(1, market.slots + 1)]
+        start = round(market.quota.mean()) - 1
+    else:
+        values = [float(each if key == "guarantee.beta" else 1 - each) for each in _CHANCES]
+        start = int(np.abs(np.array(_CHANCES, float) - market.guarantee.target).argmin())
+    return Ladder(key, values, lambda rung: {key: values[rung]}, start)
+
+
+def _crowds(point: Point, own_belief: bool) -> Ladder:
+    """The largest location goes down by 1% or one person a rung, and the others keep their proportion to it."""
+    market = point.market
+    now = int(market.crowd.size.max())
+    if not now:
+        raise InputError("crowd.size is 0 everywhere, which gives --vary crowd.size no proportions to keep.")
+
+    def scaled(size: Ints, largest: int) -> Ints:
+        return np.maximum((2 * size * largest + now) // (2 * now), size > 0)
+
+    def is_slow(factor: int) -> bool:
+        grown = replace(market, crowd=replace(market.crowd, size=market.crowd.size * factor))
+        return seconds_per_replication(grown, point.run.engine) > _LONGEST_REPLICATION
+
+    factor = _LARGEST_FACTOR
+    while factor > 4 and is_slow(factor):
+        factor //= 2
+    people = max(market.crowd.participants, point.belief.crowd.participants)
+    most = max(now, min(now * factor, now * (MOST_PARTICIPANTS - market.locations) // people))
+    sizes = [1]
+    while sizes[-1] < most:
+        sizes.append(min(most, max(sizes[-1] + 1, math.floor(sizes[-1] * _CROWD_STEP))))
+    sizes = sorted({*sizes, now}, reverse=True)
+    crowds = {"crowd.size": market.crowd} | ({"belief.crowd.size": point.belief.crowd} if own_belief else {})
+    return Ladder(
+        "crowd.size",
+        [int(scaled(market.crowd.size, size).sum()) for size in sizes],
+        lambda rung: {key: scaled(crowd.size, sizes[rung]).tolist() for key, crowd in crowds.items()},
+        sizes.index(now),
+    )

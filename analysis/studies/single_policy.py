@@ -1,0 +1,45 @@
+"""Narrow a scenario to one point and one policy, for the studies that take no more."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from policies.base import Policy
+from scenarios.lineup import policy_names
+from scenarios.scenario import Scenario, read_scenario
+from scenarios.sweep import Sweep, at_point
+from simulator.errors import InputError
+
+# As in `run.policies`, or the name under which results show one of the scenario's own.
+PolicyChoice = str | type[Policy] | None
+_LISTED = ("run", "policies")
+
+
+def load_for(path: Path, policy: str | None, overrides: Mapping[str, Any], **run: Any) -> Scenario:
+    """A plug-in is named as the file is read, since the file may have options for it."""
+    return read_scenario(path, overrides, policies=[policy] if policy and ".py:" in policy else None, **run)
+
+
+def with_one_policy(scenario: Scenario, policy: PolicyChoice, point: int | None) -> Scenario:
+    """`point` counts from 1. Without a `policy`, it is the built-in one that is fit to deploy."""
+    if not isinstance(scenario, Scenario):
+        raise InputError("The scenario must be one that load_scenario has returned.")
+    count = scenario.sweep.size
+    if not (point is None and count == 1) and point not in range(1, count + 1):
+        given = "is needed in a sweep" if point is None else f"is {point}"
+        raise InputError(f"--point {given}. It must be from 1 to {count:,}.")
+    index = (point or 1) - 1
+    chosen, typed = scenario.point(index), at_point(scenario.typed, Sweep.of(scenario.typed).at(index))
+    typed = {key: replace(setting, key=key) for key, setting in typed.items() if key[0] != "sweep"}
+    if policy is None:
+        fixed = "optimal" if chosen.belief.has_exact_figures else "tuned"
+        policy = "steady" if chosen.market.guarantee.kind == "soft" else fixed
+    names = [entrant.name for entrant in chosen.lineup]
+    if policy not in names or _LISTED not in typed:
+        return replace(scenario, typed=typed).replacing({"run.policies": [policy]})
+    # It stays the scenario's own setting, whose paths are relative to the scenario's folder.
+    listed = typed[_LISTED]
+    typed[_LISTED] = replace(listed, value=[listed.value[names.index(policy)]] if len(names) > 1 else listed.value)
+    others = policy_names(listed) - policy_names(typed[_LISTED])
+    return replace(scenario, typed=typed).replacing({}, without=[f"policy.{name}" for name in others])
