@@ -113,6 +113,15 @@ def test_an_input_is_never_displaced(crowdbid):
     assert (refused.status, "bids.csv is an input" in refused.err) == (2, True)
 
 
+def test_the_sheet_to_hand_out_is_ours_to_replace_unless_it_is_an_input(crowdbid):
+    assert crowdbid(*RUN, "--policy", "optimal").status == 0
+    assert "prices.xlsx" in json.loads(Path("out/manifest.json").read_text())["files"]
+    refused = crowdbid(*RUN, "--overwrite", "--policy", "out/prices.xlsx")
+    assert (refused.status, "prices.xlsx is an input" in refused.err) == (2, True)
+    assert crowdbid(*RUN, "--overwrite", "--policy", "random").status == 0
+    assert not Path("out/prices.xlsx").exists()
+
+
 def test_files_of_a_run_that_was_stopped_while_moving_them_do_not_outlive_it(crowdbid, monkeypatch):
     Path("mine.py").write_text(SURGE)
     replace = Path.replace

@@ -111,6 +111,7 @@ def test_every_table_and_a_replay_hold_the_fee_and_the_pay_of_cells_that_fall_sh
     payment = results.summary["payment"].to_numpy()
     for table, total in ((results.cells, "sum"), (results.locations, "sum"), (results.replications, "mean")):
         np.testing.assert_allclose(table.groupby("policy", sort=False)["payment"].agg(total), payment)
+    np.testing.assert_array_equal(results.bids["bid"], (results.bids["bid"] * 20).round() / 20)
     for policy in results.summary["policy"]:
         worst = results.table("replications", policy=policy).nsmallest(1, "successes").iloc[0]
         files = ("--out", f"{policy}.csv", "--log", f"{policy}-log.csv")

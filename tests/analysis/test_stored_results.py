@@ -66,6 +66,7 @@ def test_results_that_are_not_kept_leave_nothing_and_stay_usable(monkeypatch, tm
     fleeting = run(out=None, keep=False)
     assert list(tmp_path.iterdir()) == [tmp_path / "small.toml"]
     assert_same_tables(fleeting, run())
+    assert "adaptive" in fleeting._repr_html_()
     with pytest.raises(InputError, match="keep=False"):
         run(keep=False)
 
