@@ -7,7 +7,9 @@ from policies.tuning import trials
 from scenarios import load_scenario
 from scenarios.limits import MOST_REPLICATIONS
 from simulator import simulate
-from tests.markets import build
+from simulator.market import Terms
+from simulator.market.curves import SaturatingCurve
+from tests.markets import build, cells
 from tests.small_scenario import REFERENCE
 
 MEMORY = {"habit": 0.5, "roaming": 0.2, "rest": 1, "dropout": 0.02, "presence": 0.8}
@@ -79,3 +81,27 @@ def test_it_confirms_by_the_lower_bound_and_not_by_the_share_that_it_saw():
     market = build([[1]], 1, epsilon=0.05, presence=0.952, rest=1)
     notes = [BUILT_IN["tuned"](market, seed=seed, effort=0.05).note for seed in range(12)]
     assert sum(note.startswith("Confirmed") for note in notes) <= 2
+
+
+@pytest.mark.parametrize("guarantee", [{"epsilon": 0.05}, {}, {"scope": "all"}])
+@pytest.mark.parametrize("terms", [Terms(), Terms(step=0.02, min_bid=0.04, pay="always")])
+def test_it_covers_uncertainty_on_allowed_bids(guarantee, terms):
+    doubt = {"swing": 0.25, "persistence": 0.9, "noise": 0.1, "price": 0.35}
+    market = build(REQUIRED, 150, presence=0.3, uncertainty=doubt, terms=terms, **guarantee)
+    policy = BUILT_IN["tuned"](market, effort=0.5)
+    met, bids = simulate(market, policy, 30_000).quotas_met(market), policy.planned_sheet.bids
+    assert 0.95 <= (met.all(axis=1).mean() if guarantee else met.mean(axis=0).min()) <= 0.98
+    np.testing.assert_array_equal(terms.allowed(bids, market.max_bid), bids)
+
+
+@pytest.mark.parametrize("guarantee", [{"epsilon": 0.05}, {}])
+def test_it_raises_a_bid_of_0_where_volunteers_tire(guarantee):
+    curve = SaturatingCurve(*(cells(value, (20, 1)) for value in (2, 0.5, 1, 0.5)))
+    market = build(np.full((20, 1), 3), 40, curve=curve, habit=1.0, rest=7, **guarantee)
+    assert not BUILT_IN["optimal"](market).planned_sheet.bids.any()
+    assert simulate(market, BUILT_IN["tuned"](market, effort=0.2), 10_000).quotas_met(market).mean() >= 0.95
+
+
+def test_it_meets_the_guarantee_for_volunteers_who_tire():
+    point = load_scenario(REFERENCE / "volunteers.toml", policies=["tuned"]).point()
+    assert simulate(point.market, point.policy("tuned"), 10_000).quotas_met(point.market).mean(axis=0).min() >= 0.95
