@@ -1,7 +1,7 @@
 """Heat maps over the slots, one above the other, on one colour scale.
 
-Making axes and ticks is most of the time that drawing takes. So a column of maps shares its axes, and the labels of rows
-and of colours are plain text.
+Making axes and ticks is most of the time that drawing takes. So a column of maps shares its axes, and the labels of
+rows and of colours are plain text.
 """
 
 from collections.abc import Sequence

@@ -11,7 +11,8 @@ TIME = (
 PLACE = "(?:place|location|sensor|site|station|stop|zone|area|counter|venue|cell|where|ort|standort)(?:id|name|code)?"
 WHO = "(?:who|user|person|participant|device|phone|bike|vehicle|taxi|cab|rider|driver|agent|worker)(?:id|name|no)?"
 WHO += "|u?uid|imei|mac(?:address)?|(?:customer|visitor|member|card|subject|subscriber)(?:id|no)"
-COUNT = "(?:hourly|total|pedestrian|people)?counts?|cnt|value|n|pedestrians|footfall|people|visitors|passersby|volume|anzahl"
+COUNT = "(?:hourly|total|pedestrian|people)?counts?|cnt|value|n|pedestrians|footfall|people|visitors"
+COUNT += "|passersby|volume|anzahl"
 _LAT, _LON = "lat|latitude", "lon|lng|long|longitude"
 
 # By role, which is also the flag's name: the names that such a column goes by.

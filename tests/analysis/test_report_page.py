@@ -21,7 +21,8 @@ TITLE = "</title><script>document.title = 'run'</script> {{ 7 * 7 }}"
 
 
 CUT_OFF = """[...document.querySelectorAll("header *, main *")].filter(element =>
-    element.getBoundingClientRect().right > innerWidth || (element.clientWidth && element.scrollWidth > element.clientWidth + 1)
+    element.getBoundingClientRect().right > innerWidth
+    || (element.clientWidth && element.scrollWidth > element.clientWidth + 1)
 ).map(element => element.outerHTML.slice(0, 80))"""
 BROKEN_WORDS = """() => {
     const broken = [], texts = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT), range = new Range();

@@ -70,9 +70,7 @@ def test_decisive_chances_are_the_slopes_of_the_tail(quota):
     chances = np.random.default_rng(quota).random(8)
     for cell, slope in enumerate(decisive_chances(chances, 1 - chances, quota)):
         won, lost = (np.where(np.arange(8) == cell, value, chances) for value in (1.0, 0.0))
-        assert slope == pytest.approx(
-            quota_odds(won, 1 - won, quota)[0] - quota_odds(lost, 1 - lost, quota)[0]
-        )
+        assert slope == pytest.approx(quota_odds(won, 1 - won, quota)[0] - quota_odds(lost, 1 - lost, quota)[0])
 
 
 @pytest.mark.parametrize("beta", [0.91, 0.92, 0.93, 0.94, 0.95, 0.96, 0.97, 0.98, 0.985, 0.989, 0.99, 0.995])
