@@ -107,7 +107,6 @@ def _show_point(console: Console, study: Study) -> None:
         "payment": [money(value) for value in table["expected"]],
         "saving": [percent(value) for value in table["saving"]],
         "coverage": [percent(value) for value in table["coverage"]],
-        "abandoned": [percent(value) if study.shows_abandoned else ABSENT for value in table["abandons"]],
         "robustness": [study.robustness(value) for value in table["sure"]],
         "interval": [robustness_interval(*row, between="-") for row in intervals],
         "target": [f"{value:.12g}" for value in table["target"]],
@@ -152,15 +151,14 @@ def _show_sweep(console: Console, study: Study) -> None:
     rows = []
     for row, is_later in zip(shown.to_dict("records"), shown["point"].duplicated(), strict=True):
         figures = {
-            "policy": row["policy"],
+            "policy": row["policy"] + "*" * bool(row["passed_over"]),
             "payment": money(row["expected"]),
             "robustness": chance(row["sure"], decimals_for(row["target"]) + 1),
         }
         if best_only and row["verdict"] == "missed":  # the cheapest of those that miss is no choice at all
             figures = dict.fromkeys(figures, ABSENT)
         setting = {key: "" if is_later else str(value) for key, value in points[row["point"]]["values"].items()}
-        verdict = "met*" if row["passed_over"] else row["verdict"]
-        rows.append(setting | figures | {"target": f"{row['target']:.12g}", "verdict": verdict})
+        rows.append(setting | figures | {"target": f"{row['target']:.12g}", "verdict": row["verdict"]})
     console.print()
     print_table(console, {key: [row[key] for row in rows] for key in rows[0]}, left=len(points[0]["values"]) + 1)
     console.print()

@@ -6,6 +6,8 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from analysis.report import advice, cell_figures, listings, policy_figures
+from analysis.report.afford_figure import cost_curve
+from analysis.report.afford_words import afford_answer
 from analysis.report.answer import answer, saving, sweep_answer
 from analysis.report.canvas import Drawing
 from analysis.report.digests import Cells, Sheet, digest_cells, digest_sheets
@@ -41,6 +43,7 @@ def drawings(study: Study, cells: Cells, sheets: Mapping[str, Sheet]) -> Iterato
         [
             policy_figures.payment_against_robustness(study),
             policy_figures.thinner_crowd(study),
+            cost_curve(study),
             policy_figures.payment_spread(study),
             policy_figures.weakest_locations(study),
             cell_figures.failure_map(study, cells),
@@ -58,7 +61,7 @@ def _contents(study: Study, cells: Cells, sheet: Sheet | None) -> dict[str, Any]
         "study": study,
         "point": study.point,
         "featured": study.featured["policy"],
-        "afford_answer": "",
+        "afford_answer": afford_answer(study.results.manifest),
         "answer": answer(study),
         "next_command": advice.next_command(study, PurePath()),
         "rests_on": advice.rests_on(study),

@@ -59,11 +59,15 @@ def cache(crowdbid, tmp_path, monkeypatch):
     return tmp_path / "cache" / "plans"
 
 
+def read(path):
+    return pd.read_csv(path, converters={"bid": float})  # to the last digit
+
+
 def answer(crowdbid, log, *words):
     Path("log.csv").write_text(log)
     finished = crowdbid("next", "small.toml", "--log", "log.csv", "--out", "next.csv", *words)
     assert finished.status == 0, finished.err
-    return pd.read_csv("next.csv", float_precision="round_trip"), finished
+    return read("next.csv"), finished
 
 
 @pytest.mark.parametrize(("policy", "changes"), CASES)
@@ -86,12 +90,12 @@ def test_the_command_follows_a_stored_replay_slot_for_slot(crowdbid):
     for policy in ("steady", "Learner"):
         crowdbid("replay", "run", "--policy", policy, "--replication", 5, "--log", f"{policy}.csv")
         lines = Path(f"{policy}.csv").read_text().splitlines(keepends=True)
-        posted = pd.read_csv(f"{policy}.csv", float_precision="round_trip")
+        posted = read(f"{policy}.csv")
         for slot in range(7):
             Path("log.csv").write_text("".join(lines[: 1 + 2 * slot]))
             words = ("--policy", policy, "--log", "log.csv", "--out", "next.csv")
             finished = crowdbid("next", "run/scenario/scenario.toml", *words)
-            asked = pd.read_csv("next.csv", float_precision="round_trip")[["slot", "location", "bid"]]
+            asked = read("next.csv")[["slot", "location", "bid"]]
             assert asked.to_numpy().tolist() == posted[list(asked)].query("slot == @slot + 1").to_numpy().tolist()
             assert (finished.err, "The campaign is over" in finished.out) == ("", slot == 6)
 

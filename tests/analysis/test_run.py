@@ -188,11 +188,15 @@ def test_users_text_stays_text(results, crowdbid):
     assert "\x1b" not in run.terminal.out + replay.out
 
 
-def test_a_policy_with_draws_of_its_own_is_caught_by_the_replays(results, crowdbid):
-    Path("rogue.py").write_text(SURGE.replace("view.uniform()", "np.random.default_rng().random()"))
+@pytest.mark.parametrize(
+    ("term", "cause"),
+    [("np.random.default_rng().random()", "does not repeat"), ("missed.mean(axis=0)", "engines disagree")],
+)
+def test_a_policy_with_draws_of_its_own_or_that_mixes_replications_is_caught(results, crowdbid, term, cause):
+    Path("rogue.py").write_text(SURGE.replace("view.uniform()", term))
     finished = crowdbid("small.toml", "--policy", "rogue.py:Surge", "--out", "out")
     assert finished.status == 1
-    assert "engines disagree" in finished.err
+    assert cause in finished.err
     assert not Path("out/summary.csv").exists()
 
 
