@@ -190,7 +190,7 @@ def test_users_text_stays_text(results, crowdbid):
 
 @pytest.mark.parametrize(
     ("term", "cause"),
-    [("np.random.default_rng().random()", "does not repeat"), ("missed.mean(axis=0)", "engines disagree")],
+    [("np.random.default_rng().random()", "does not repeat"), ("missed.mean(axis=0)", "played alone")],
 )
 def test_a_policy_with_draws_of_its_own_or_that_mixes_replications_is_caught(results, crowdbid, term, cause):
     Path("rogue.py").write_text(SURGE.replace("view.uniform()", term))
