@@ -23,6 +23,7 @@ from simulator.errors import InputError, RunError
 if TYPE_CHECKING:
     from distributed import Client
 
+WORKER_LOST = "A worker died before it finished its task. It may have been killed, or have run out of memory."
 # For each worker: enough to keep it busy while this process writes a finished point's tables.
 _TASKS_AHEAD = 8
 _LARGE_PARCEL_BYTES = 100_000
@@ -59,15 +60,25 @@ def local_workers(count: int) -> Iterator[Workers]:
         return
     others = set(multiprocessing.active_children())
     executor = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _start_worker)
+
+    # The pool waits for ever for the rest of a result whose worker was killed while sending it. So we count the
+    # workers ourselves, and at the end close our copy of their pipe, the last one open.
+    def capacity() -> int:
+        if not started <= set(multiprocessing.active_children()):
+            raise RunError(WORKER_LOST)
+        return _TASKS_AHEAD * count
+
     try:
         with _interrupts_held():
             for _ in range(count):
                 executor.submit(int)  # the pool starts a process for each task that finds none idle
-        yield Workers(executor, lambda: _TASKS_AHEAD * count, f"{count} workers")
+        started = set(multiprocessing.active_children()) - others
+        yield Workers(executor, capacity, f"{count} workers")
     finally:
         # A task may take minutes, and what it finds now would not be stored.
         for process in set(multiprocessing.active_children()) - others:
             process.kill()
+        executor._result_queue._writer.close()  # type: ignore[attr-defined]
         executor.shutdown(cancel_futures=True)
 
 

@@ -137,6 +137,29 @@ def test_a_worker_that_dies(job, tmp_path):
     assert "Traceback" not in errors
 
 
+HALF_A_RESULT = """
+import multiprocessing.connection, os, time
+from analysis.running.workers import local_workers
+
+def die_while_sending():
+    multiprocessing.connection.Connection._send = lambda pipe, data: (os.write(pipe.fileno(), data[:-1]), os._exit(9))
+
+if __name__ == "__main__":
+    with local_workers(2) as workers:
+        workers.executor.submit(die_while_sending)
+        while workers.capacity():
+            time.sleep(0.02)
+"""
+
+
+def test_a_worker_that_dies_halfway_through_a_result_hangs_nothing(tmp_path):
+    (tmp_path / "half.py").write_text(HALF_A_RESULT)
+    process = subprocess.Popen(
+        [sys.executable, tmp_path / "half.py"], env=os.environ | {"PYTHONPATH": str(ROOT)}, stderr=subprocess.PIPE
+    )
+    assert b"A worker died" in finish(process)[1]
+
+
 @contextmanager
 def dask(folder, *words, **environment):
     command = [Path(sys.executable).with_name("dask"), *words, "--host", "127.0.0.1", "--no-dashboard"]
