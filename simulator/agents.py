@@ -18,8 +18,6 @@ class Participant(mesa.Agent):  # type: ignore[misc]
     model: "MarketModel"
 
     def __init__(self, model: "MarketModel", index: int, location: int) -> None:
-        if model.phase != "start":
-            raise ValueError("nobody can join during a campaign; let them be there from the start, and not appear()")
         super().__init__(model)
         self.index = index
         self.location = location

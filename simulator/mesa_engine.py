@@ -76,6 +76,7 @@ def _check_that_it_repeats(played: Record, policy: Bidder, seed: int, engine: st
     with _model(market, policy, seed, played.replication, engine) as model:
         generators = _own_generators(model)
         again = _play(model, earnings=False)
+        drawn_from = generators.items() - _own_generators(model).items()
     bids_differ = ~np.isclose(again.bids, played.bids, rtol=1e-9, atol=0).all(axis=1)
     differs = np.flatnonzero(bids_differ | (again.accepted != played.accepted).any(axis=1))
     if differs.size:
@@ -86,7 +87,7 @@ def _check_that_it_repeats(played: Record, policy: Bidder, seed: int, engine: st
             f"again. It must take its random numbers from {source}.uniform(), not from a generator of its own, and "
             "carry nothing from one replication to the next."
         )
-    if kind and (stuck := sorted(dict(generators.items() & next_generators.items()))):
+    if kind and (stuck := sorted(dict(drawn_from & next_generators.items()))):
         raise PluginError(
             f"Participant {kind.__name__} has a generator of its own, self.{stuck[0]}, that starts alike in every "
             "replication. Take random numbers from self.uniform(), or seed the generator from it."

@@ -64,8 +64,9 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
 
         kind = self.crowd.participant or Participant
         self._removed: set[Participant] = set()
+        self._newcomers: list[Participant] = []
         self._own_steps = [name for name in ("step", "advance") if getattr(kind, name) != getattr(Participant, name)]
-        player = fresh_copy(policy, self.crowd.participant)
+        player = fresh_copy(policy, self.crowd.participant, market.slots)
         self.participants: list[Participant] = []
         self.sandbox = sandbox_of(player, keys, self.participants)
         with self.sandbox:
@@ -90,6 +91,11 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
             self.owner.hire(applicants)
             self._remember()
             self._close_slot()
+
+    def register_agent(self, agent: mesa.Agent) -> None:
+        super().register_agent(agent)
+        if isinstance(agent, Participant) and self.phase != "start":
+            self._newcomers.append(agent)
 
     def deregister_agent(self, agent: mesa.Agent) -> None:
         """Mesa's `remove()` ends here: they are gone at once, and none of their methods is called again."""
@@ -172,6 +178,9 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
                 getattr(participant, name)()
 
     def _close_slot(self) -> None:
+        # A newcomer may take somebody's place. Any other would have no draws, and never be asked.
+        if self._newcomers and not set(self._newcomers) <= set(self.participants[: self.crowd.participants]):
+            raise ValueError("nobody can join during a campaign; let them be there from the start, and not appear()")
         self.accepted[self.slot] = self.owner.accepted
         self.datacollector.collect(self)
         self.slot += 1

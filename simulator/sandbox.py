@@ -6,6 +6,7 @@ run.
 """
 
 import copy
+import ctypes
 import gc
 import random
 import sys
@@ -14,6 +15,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cache, partial
+from types import FunctionType
 from typing import Any, NoReturn, Self, TypeVar
 from weakref import WeakKeyDictionary
 
@@ -23,11 +25,13 @@ from simulator.arrays import Keys
 from simulator.errors import PLUGIN_FAULTS, USERS_MODULES, PluginError
 from simulator.shared_state import (
     OUR_PACKAGES,
+    PLAIN,
     RANDOM_GENERATORS,
     Absent,
     Place,
     Snapshot,
     home_of,
+    imported_names,
     imprint,
     is_plain,
     is_users,
@@ -36,12 +40,12 @@ from simulator.shared_state import (
 Given = TypeVar("Given")
 # Shared state is swapped for a whole process, which may have threads: a Dask worker's, or the dashboard's.
 ONE_AT_A_TIME = threading.RLock()
-_AGENTS_SEARCHED = 32
+_TWISTER_BYTES = 4 * 625
 _CACHE = type(cache(int))
 # The values under which each `functools` cache was filled.
 _filled_under: WeakKeyDictionary[Any, dict[Place, Any]] = WeakKeyDictionary()
-# For each class and step: the streams that its own generators drew from, and the latest replications that did so.
-_streams_seen: WeakKeyDictionary[Any, dict[int, tuple[set[Any], set[int]]]] = WeakKeyDictionary()
+# For each class and holder of generators: the streams that it last drew from, and the replications that did so.
+_streams_seen: WeakKeyDictionary[Any, dict[Any, tuple[set[Any], set[int]]]] = WeakKeyDictionary()
 
 
 def isolate(code: Given) -> Given:
@@ -59,8 +63,8 @@ def is_isolated(code: Any) -> bool:
 class Sandbox:
     """Within `with`, the shared state of `roots` is this sandbox's own. It may be entered again and again."""
 
-    def __init__(self, roots: tuple[Any, ...], planned: Mapping[Place, Any]) -> None:
-        self.roots = roots
+    def __init__(self, roots: tuple[Any, ...], planned: Mapping[Place, Any], slots: int = 0) -> None:
+        self.roots, self._slots = roots, slots
         with ONE_AT_A_TIME:
             self._snapshot = _snapshot(roots, planned)
             self.values, generators = self._snapshot.copies()
@@ -70,12 +74,8 @@ class Sandbox:
         self._depth = self._steps = 0
         self._copied: list[tuple[Any, Any]] = []
         self.watch(generators)
-        self._everybodys: list[Any] = []
-        if threading.current_thread() is threading.main_thread():  # elsewhere, other threads draw from these too
-            self._everybodys = [np.random.mtrand._rand]
-            python = random.random.__self__  # type: ignore[attr-defined]
-            self._everybodys += [python] * any(each is random or each is python for each in self._snapshot.kept)
-        self._watched: list[tuple[Any, Any]] = []
+        self._everybodys = _global_generators(self._snapshot)
+        self._everybodys_before: list[Any] = []
         self._held: dict[int, Any] = {}
         self.replication: int | None = None
         # These may make generators of their own.
@@ -93,8 +93,7 @@ class Sandbox:
             for each in self._caches:
                 self._take_over(each)
             self._steps += 1
-            # Looking at every step would double a small replication's time.
-            self._watched = self._copied + [(each, _state(each)) for each in self._everybodys if self._looks_closely]
+            self._everybodys_before = [state() for state in self._everybodys]
         return self
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
@@ -108,10 +107,6 @@ class Sandbox:
                     self._check_draws()
         finally:
             ONE_AT_A_TIME.release()
-
-    @property
-    def _looks_closely(self) -> bool:
-        return self._steps.bit_count() == 1
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self
@@ -136,28 +131,31 @@ class Sandbox:
         return [(place, imprint(value)) for place, value in sorted((values or self.values).items())]
 
     def _check_draws(self) -> None:
-        for generator, state in self._watched:
-            if _state(generator) == state:
-                continue
-            if generator in self._everybodys:
-                self._refuse("the global random generator, so that no replication could be repeated")
+        if any(_state(generator) != state for generator, state in self._copied):
             self._refuse("a random generator of its own, which would give every replication the same numbers")
-        if self._looks_closely and self.replication is not None:
+        if [state() for state in self._everybodys] != self._everybodys_before:
+            self._refuse("the global random generator, so that no replication could be repeated")
+        # Agents are made in a step of their own. Any draw after the first step still shows after the last.
+        if self.replication is not None and self._steps in (1, self._slots + bool(self.agents)):
             self._check_streams(self.replication)
 
     def _check_streams(self, replication: int) -> None:
         """A generator that is made during a replication is fine, unless each replication seeds it alike."""
-        holders = [self.player, *self.agents[:: 1 + len(self.agents) // _AGENTS_SEARCHED]]
-        found = _generators_in([*holders, *self.values.values(), *map(_cached, self._caches)])
-        before, self._held = self._held, {id(each): _state(each) for each in found}
-        streams = {self._held[id(each)][0] for each in found if before.get(id(each)) != self._held[id(each)]}
-        if streams and self._steps > 1:
-            seen = _streams_seen.setdefault(self.roots[-1], {})
-            earlier, replications = seen.get(self._steps, (set(), set()))
-            seen[self._steps] = streams, (replications if earlier == streams else set()) | {replication}
-            if len(seen[self._steps][1]) > 2:
-                del seen[self._steps]
-                self._refuse("a random generator of its own, which it seeds alike in every replication")
+        holders: dict[Any, Any] = dict(enumerate([self.player, *map(_cached, self._caches), *self.agents]))
+        holders |= self.values | (vars(self.agents[0].model) if self.agents else {})
+        seen = _streams_seen.setdefault(self.roots[-1], {})
+        before, self._held = self._held, {}
+        for name, holder in holders.items():
+            now = {id(each): _state(each) for each in _generators_in([holder])}
+            self._held |= now
+            streams = {before.get(key, state)[0] for key, state in now.items() if before.get(key) != state}
+            if streams and self._steps > 1:
+                earlier, replications = seen.get(name, (None, set()))
+                seen[name] = streams, (replications if earlier == streams else set()) | {replication}
+                # Among many agents with seeds from a small range, one may well get the same seed three times running.
+                if len(seen[name][1]) > 2 + bool(self.agents):
+                    seen.clear()
+                    self._refuse("a random generator of its own, which it seeds alike in every replication")
 
     def _refuse(self, source: str) -> NoReturn:
         raise PluginError(
@@ -194,14 +192,14 @@ def planned_apart(kind: type, plan: Callable[[], Given]) -> Given:
     return _Planning((kind,), {}).run(plan) if is_isolated(kind) else plan()
 
 
-def fresh_copy(policy: Any, participant: type | None = None) -> Any:
+def fresh_copy(policy: Any, participant: type | None = None, slots: int | None = None) -> Any:
     """A copy of the planned policy that carries nothing over from other replications.
 
     Its sandbox also holds the state of `participant`, the class of the people that it will meet.
     """
     roots = tuple(filter(is_isolated, (type(policy), participant)))
     planned = getattr(policy, "_planned_state", {})
-    sandbox = Sandbox(roots, planned) if roots else None
+    sandbox = Sandbox(roots, planned, slots or policy.market.slots) if roots else None
     memo = sandbox.copy_of | {id(planned): planned} if sandbox else {}
     try:
         player = copy.deepcopy(policy, memo)
@@ -262,10 +260,32 @@ def _cached(filled: Any) -> list[Any]:
     return [each for each in held if type(each).__module__ != "functools"]
 
 
+def _global_generators(snapshot: Snapshot) -> list[Callable[[], Any]]:
+    """For each that is watched, how to read its state. Dask's and the dashboard's own threads draw from Python's."""
+    python = random.random.__self__  # type: ignore[attr-defined]
+    is_named = any(each is random or each is python or _imports_random(each) for each in snapshot.kept)
+    return [_numpys_global_state] + [random.getstate] * (
+        is_named and threading.current_thread() is threading.main_thread()
+    )
+
+
+def _imports_random(code: Any) -> bool:
+    return isinstance(code, FunctionType) and is_users(code) and "random" in imported_names(code.__code__)
+
+
+def _numpys_global_state() -> Any:
+    """Read in place, since `get_state` takes as long as a small market's slot."""
+    bits = np.random.get_bit_generator()
+    is_twister = type(bits) is np.random.MT19937
+    return ctypes.string_at(bits.ctypes.state_address, _TWISTER_BYTES) if is_twister else _state(bits)
+
+
 def _generators_in(values: list[Any], depth: int = 3) -> list[Any]:
     """A short search, through the first entries of containers and through the user's own objects."""
     found = []
     for value in values:
+        if type(value) in PLAIN:
+            continue
         if isinstance(value := getattr(value, "__self__", value) if callable(value) else value, RANDOM_GENERATORS):
             found.append(value)
         elif depth and isinstance(value, list | tuple | dict):

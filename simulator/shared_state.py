@@ -23,7 +23,7 @@ from simulator.sheets import PriceSheet
 RANDOM_GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random)
 OUR_PACKAGES = {"simulator", "policies", "scenarios", "analysis"}
 _IMMUTABLE_TYPE = 1 << 8  # Py_TPFLAGS_IMMUTABLETYPE
-_PLAIN = {type(None), bool, int, float, complex, str, bytes, range, object}
+PLAIN = {type(None), bool, int, float, complex, str, bytes, range, object}
 _can_be_copied: dict[type, bool] = {}
 
 Place = tuple[str, str]  # a shelf's label, and a name on it
@@ -67,7 +67,7 @@ def is_plain(value: Any) -> bool:
     """Whether nothing can change it."""
     if isinstance(value, tuple | frozenset):
         return all(map(is_plain, value))
-    return type(value) in _PLAIN or isinstance(value, np.number | np.bool_ | Enum)
+    return type(value) in PLAIN or isinstance(value, np.number | np.bool_ | Enum)
 
 
 class Snapshot:
@@ -123,7 +123,7 @@ class Snapshot:
                 yield Shelf(code.__name__, partial(_attributes, code), partial(_set_attribute, code))
         elif isinstance(code, FunctionType) and is_users(code):
             space, label = code.__globals__, code.__code__.co_name
-            names = [name for name in _global_names(code.__code__) if (id(space), name) not in self._globals_met]
+            names = [name for name in _names(code.__code__) if (id(space), name) not in self._globals_met]
             self._globals_met.update((id(space), name) for name in names)
             if names:
                 yield Shelf(label, partial(_globals, space, names), partial(_set_global, space))
@@ -238,10 +238,14 @@ def _singletons(module: str) -> set[int]:
     return set(map(id, list(getattr(sys.modules.get(module), "__dict__", {}).values())))
 
 
+def imported_names(code: CodeType) -> list[str]:
+    return _names(code, ("IMPORT_NAME",))
+
+
 @lru_cache(maxsize=4096)
-def _global_names(code: CodeType) -> list[str]:
-    names = {step.argval for step in dis.get_instructions(code) if step.opname.endswith(("_GLOBAL", "LOAD_NAME"))}
-    return sorted(names.union(*(_global_names(inner) for inner in code.co_consts if isinstance(inner, CodeType))))
+def _names(code: CodeType, steps: tuple[str, ...] = ("_GLOBAL", "LOAD_NAME")) -> list[str]:
+    names = {step.argval for step in dis.get_instructions(code) if step.opname.endswith(steps)}
+    return sorted(names.union(*(_names(inner, steps) for inner in code.co_consts if isinstance(inner, CodeType))))
 
 
 def _globals(space: dict[str, Any], names: list[str]) -> dict[str, Any]:

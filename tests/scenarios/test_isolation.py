@@ -143,6 +143,7 @@ GENERATORS = {
     "bound": ("draw = np.random.default_rng(42).random", "draw()"),
     "NumPy's global": ("np.random.seed(1)", "np.random.rand()"),
     "Python's global": ("from random import random as draw", "draw()"),
+    "imported within": ("def draw():\n    import random\n    return random.random()", "draw()"),
     "cached": ("@functools.cache\ndef g(): return np.random.default_rng(42)", "g().random()"),
     "on first use": ("", "vars(self).setdefault('g', random.Random(42)).random()"),
     "unseeded": ("", "np.random.default_rng().random()"),
@@ -166,6 +167,34 @@ def test_a_generator_of_its_own_stops_the_run(start, draw):
             payments(drawing(start, draw), "Mine", engine=engine)
     with pytest.raises(RunError, match=r"Person.*generator"):
         payments(drawing(start, draw), "max-bid", "Person")
+
+
+@pytest.mark.parametrize("name", sorted(GENERATORS.keys() - {"unseeded"}))
+@pytest.mark.parametrize("slot", [4, 5])
+def test_one_late_draw_that_changes_nothing_stops_the_run_too(name, slot):
+    start, draw = GENERATORS[name]
+    with pytest.raises(RunError, match=r"Mine.*generator"):
+        payments(drawing(start, f"0.3 + (view.slot == {slot} and 0 * {draw})"), "Mine")
+    late = f"0.3 + (self.model.slot == {slot} and self.index == 11 and 0 * {draw})"
+    with pytest.raises(RunError, match=r"Person.*generator"):
+        payments(drawing(start, late), "max-bid", "Person")
+
+
+def test_a_generator_kept_on_the_model_stops_the_run():
+    with pytest.raises(RunError, match=r"Person.*seeds alike"):
+        payments(drawing("", "vars(self.model).setdefault('g', random.Random(1)).random()"), "max-bid", "Person")
+
+
+def test_a_seeded_generator_may_give_people_fixed_traits():
+    source = """
+class Person(Participant):
+    def __init__(self, *start):
+        super().__init__(*start)
+        self.dice = random.Random(self.index)
+        self.greed = 1 + self.dice.random()
+    def accepts(self, bid): return super().accepts(bid / self.greed / 9)
+"""
+    assert len(set(payments(source, "max-bid", "Person", replications=6))) > 1
 
 
 def test_a_generator_from_the_plan_stops_the_run_with_status_1(crowdbid):
