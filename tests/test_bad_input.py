@@ -68,7 +68,7 @@ FLAGS = [
     (["--workers", "0"], ["--workers is 0"]),
     (["--out", "small.toml"], ["a file is in the way"]),
     (["--out", "."], ["holds other files", "--overwrite"]),
-    (["--policy", "adaptive", "--set", "campaign.slots=50000"], ["states", "30,000,000"]),
+    (["--policy", "adaptive", "--set", "campaign.slots=100000"], ["states", "30,000,000"]),
 ]
 
 

@@ -21,10 +21,14 @@ _COUNT_OR_WHO = "the count (or, for traces, --who was seen; if each row is one p
 def count_layout(finder: Finder, start: list[int], request: CrowdRequest) -> Layout:
     table, scattered = finder.table, _times_are_scattered(finder, start)
     times_repeat = _rows_repeat(finder, start)
-    # In a wide file, "Station" may well head a place's counts.
-    numbered = times_repeat or scattered or request.events or finder.offers("count")
+    numbered = times_repeat or scattered or request.events
     places = finder.called(f"{called.PLACE}|device(?:id|name)?") or finder.called(called.ROLE_NAMES["place"])
-    places = [column for column in places if numbered or finder.is_text(column)]
+    # In a wide file, "Station" may well head a place's counts.
+    places = [
+        column
+        for column in places
+        if numbered or finder.is_text(column) or (finder.offers("count") and _rows_repeat(finder, [column]))
+    ]
     if "place" in finder.named:
         places = [finder.named["place"]]
     wanted = {name_key(name) for text in request.places.names for name in (text, *text.split(","))}

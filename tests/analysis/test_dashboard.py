@@ -47,9 +47,8 @@ from policies import Policy
 from simulator import Participant
 
 class Surge(Policy):
-    plans = []
     def plan(self):
-        self.plans.append(self.market.crowd.herding)
+        print(self.market.crowd.herding)
     def bids(self, view):
         return self.market.max_bid[view.slot] * (0.2 + 0.1 * (view.slot - view.successes))
 
@@ -147,13 +146,13 @@ def test_an_owner_who_does_not_replan_keeps_the_bids_and_meets_the_changed_crowd
     assert "replications.csv" not in draw_board(stage, unaware) + draw_board(stage, watch(stage, replication="7"))
 
 
-def test_a_policy_plans_once_for_each_crowd_that_it_knows_of(path):
+def test_a_policy_plans_once_for_each_crowd_that_it_knows_of(path, capsys):
     stage = Stage(load_scenario(path))
     watch(stage, "Surge")
     watch(stage, "Surge", "2", herding="0.5")
     watch(stage, "Surge", "3", herding="0.5")
     watch(stage, "Surge", "4", replans=False, herding="0.9")
-    assert stage.point.entrant("Surge").kind.plans == [0.12345, 0.5]
+    assert capsys.readouterr().out.split() == ["0.12345", "0.5"]
 
 
 @pytest.mark.parametrize("leave", [Seat.close, lambda seat: setattr(seat.stage, "closing", True)])

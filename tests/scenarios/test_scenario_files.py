@@ -72,7 +72,7 @@ def test_the_default_policies_are_those_that_apply():
         "steady",
         "tuned",
     ]
-    assert "adaptive" not in names({"campaign.slots": 20_000})
+    assert "adaptive" not in names({"campaign.slots": 100_000})
 
 
 @pytest.mark.parametrize(
