@@ -49,6 +49,11 @@ class Record:
     jobs: Ints  # [participants]: how often each was hired
     earnings: Floats  # [participants], without the fee
 
+    def __post_init__(self) -> None:
+        """Several measures read one record, and none may change it for the next."""
+        for array in (self.bids, self.accepted, self.payment, self.successes, self.jobs, self.earnings):
+            array.flags.writeable = False
+
     @property
     def hired(self) -> Ints:
         """[slots, locations]"""

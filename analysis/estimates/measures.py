@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.estimates import intervals
+from analysis.estimates import earnings, intervals
 from analysis.estimates.ranking import Row
 from analysis.estimates.stakes import Stakes, of_difference
 from policies.evaluation.exact import Exact
@@ -43,6 +43,10 @@ def of_pair(one: Outcome, other: Outcome) -> Row:
     payment = intervals.mean_interval(one.payment - other.payment, *of_difference(one.stakes, other.stakes))
     met = intervals.paired_share_interval(one.met, other.met)
     return _named("payment_difference", payment) | _named("met_difference", met)
+
+
+def of_measure(name: str, values: Floats) -> Row:
+    return {"measure": name} | _named("value", earnings.estimate(name, values))
 
 
 def _of_campaign(market: Market, outcome: Outcome) -> Row:

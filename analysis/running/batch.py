@@ -8,10 +8,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.estimates.earnings import Measures, measured
 from analysis.running.parcel import Parcel
 from simulator.arrays import Bools, Floats, Ints
 from simulator.bidding import Bidder
 from simulator.engines import simulate
+from simulator.ledger import Record
 from simulator.market import Market
 
 _SECONDS = 0.3
@@ -33,6 +35,7 @@ class Job:
     engine: str
     seconds: float  # roughly, for one replication
     describe: Describe | None
+    measures: Measures
 
 
 @dataclass(frozen=True)
@@ -73,11 +76,16 @@ def batch_size(job: Job) -> int:
 
 def play_batch(parcel: Parcel[Job], first: int, count: int) -> bytes:
     job = parcel.open()
-    ledger = simulate(job.market, job.policy, count, seed=job.seed, first=first, engine=job.engine)
+    measures = np.empty((len(job.measures), count))
+
+    def measure(record: Record) -> None:
+        measures[:, record.replication - first] = measured(job.measures, record)
+
+    recorder = measure if job.measures else None
+    ledger = simulate(job.market, job.policy, count, seed=job.seed, first=first, engine=job.engine, recorder=recorder)
     payment, successes, quotas_met = ledger.total_payment(), ledger.successes.sum(axis=1), ledger.quotas_met(job.market)
     met = np.asarray(quotas_met.all(axis=1))
     abandoned = np.asarray((2 * ledger.successes < job.market.quota).any(axis=1))
-    measures = np.empty((0, count))
     rows = np.frombuffer(job.describe(first, payment, successes, met, *measures) if job.describe else b"", np.uint8)
     by_replication = (ledger.payment.T.copy(), payment, successes, met, abandoned, measures)
     return Batch(*by_replication, quotas_met.sum(axis=0), ledger.totals, rows).to_bytes()

@@ -12,7 +12,7 @@ from analysis.running.parcel import Parcel
 from analysis.running.planning import Contender, Contest, plan_point
 from analysis.running.progress import RunProgress
 from analysis.running.saved_plan import SavedPlan
-from analysis.running.sizing import engine_of, planning_seconds, replication_seconds
+from analysis.running.sizing import engine_of, measures_of, planning_seconds, replication_seconds
 from analysis.storage.folder import write_atomically
 from scenarios.scenario import Point
 from simulator.market import Market
@@ -31,7 +31,7 @@ class Sequel:
 class Recorder(Protocol):
     """Turns a point's batches into whatever a study keeps."""
 
-    yardsticks: bool  # whether it needs the floor and the payment of `lower-bound`
+    yardsticks: bool  # whether it needs the floor, the payment of `lower-bound` and the measures that are asked for
     simulates_exact: bool  # whether it needs batches of a policy that has exact figures
 
     def describer(self, point: Point, policy: str) -> Describe: ...
@@ -109,7 +109,9 @@ class PointWork:
         self._start("batch", jobs)
 
     def _job(self, market: Market, plan: Contender, describe: Describe | None = None) -> Job:
-        return Job(market, plan.player, self.point.run.seed, engine_of(self.point), self._seconds(plan), describe)
+        point = self.point
+        measures = measures_of(point) if self.recorder.yardsticks and not self._sequel else {}
+        return Job(market, plan.player, point.run.seed, engine_of(point), self._seconds(plan), describe, measures)
 
     def _seconds(self, plan: Contender) -> float:
         return replication_seconds(self.point, self.point.entrant(plan.name))

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from analysis.estimates.earnings import EARNINGS, Measures
 from policies.base import SheetPolicy
 from policies.evaluation.floor import MOST_PLANNING_STATES, planning_states
 from policies.steady import LEARNING_SECONDS
@@ -30,6 +31,10 @@ def engine_of(point: Point) -> str:
     return engine_for(point.market, point.run.engine, point.run.replications)
 
 
+def measures_of(point: Point) -> Measures:
+    return {**(EARNINGS if point.run.earnings else {}), **point.measures}
+
+
 def planning_seconds(point: Point) -> float:
     seconds = 0.02 + 1e-6 * min(planning_states(point.belief), MOST_PLANNING_STATES)
     search = 0.0 if point.belief.has_exact_figures else min(60.0, 0.01 * point.market.required.size)
@@ -43,7 +48,8 @@ def simulation_seconds(point: Point) -> float:
 
 def replication_seconds(point: Point, entrant: Entrant) -> float:
     learning = LEARNING_SECONDS * point.market.required.size * _learns(point, entrant)
-    return seconds_per_replication(point.market, engine_of(point)) + learning + _SECONDS_PER_ROW
+    playing = seconds_per_replication(point.market, engine_of(point), recorded=bool(measures_of(point)))
+    return playing + learning + _SECONDS_PER_ROW
 
 
 def _learns(point: Point, entrant: Entrant) -> bool:

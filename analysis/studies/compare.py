@@ -94,11 +94,11 @@ def run_held(
     timings = {"workers": description, "simulation_seconds": round(time.perf_counter() - started, 3)}
     shutil.rmtree(staged, ignore_errors=True)
     shares = [finished_folder(work, index) for index in range(scenario.sweep.size)]
-    lines = _join_tables(shares, scenario.sweep.keys, staged)
+    points = [json.loads((share / POINT_FILE).read_bytes()) for share in shares]
+    lines = _join_tables(shares, scenario.sweep.keys, points[0]["measures"], staged)
     stored = {f"scenario/{name}": data for name, data in scenario.stored_files().items()}
     for name, data in {**stored, **(more_files or {})}.items():
         write_atomically(staged / name, data)
-    points = [json.loads((share / POINT_FILE).read_bytes()) for share in shares]
     manifest = {**describe_run(scenario, points, timings), "lines": lines, **(more_manifest or {})}
     write_atomically(staged / MANIFEST, manifest_bytes(manifest))
     results = Results(staged)
@@ -113,7 +113,7 @@ def run_held(
     publish(staged, folder, manifest)
 
 
-def _join_tables(shares: list[Path], swept: list[str], staged: Path) -> dict[str, int]:
+def _join_tables(shares: list[Path], swept: list[str], measures: list[str], staged: Path) -> dict[str, int]:
     """Returns each table's number of lines."""
     lines = {}
     for name, columns in COLUMNS.items():
@@ -121,7 +121,7 @@ def _join_tables(shares: list[Path], swept: list[str], staged: Path) -> dict[str
         if name in OPTIONAL and not parts:
             continue
         with atomic_file(path) as table:
-            table.write(csv_row([*swept, *columns]).encode())
+            table.write(csv_row([*swept, *columns, *(measures if name == "replications" else ())]).encode())
             for part in parts:
                 with part.open("rb") as rows:
                     shutil.copyfileobj(rows, table)

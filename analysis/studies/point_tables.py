@@ -18,7 +18,7 @@ from analysis.running.batch import Describe
 from analysis.running.joining import join_batches, location_payments
 from analysis.running.planning import Contender, Contest
 from analysis.running.point_work import Sequel
-from analysis.running.sizing import engine_of
+from analysis.running.sizing import engine_of, measures_of
 from analysis.storage.csv_text import cell_rows, replication_rows, row_prefix, table_row
 from analysis.storage.folder import atomic_file, write_atomically
 from analysis.storage.manifest import describe_point
@@ -42,6 +42,7 @@ class PointTables:
         plans = {each.name: each.planned for each in contest.policies}
         description = describe_point(point) | {
             "engine": engine_of(point),
+            "measures": list(measures_of(point)),
             "replayed_on_mesa": contest.replays,
             "market_note": contest.market_note,
             "recommended": best["policy"] if best["advisable"] else None,
@@ -77,6 +78,8 @@ def _write_tables(point: Point, plan: Contest, batches: list[list[Path]], folder
                 payments = np.percentile(outcomes[name].payment, _PERCENTILES).tolist()
                 for percentile, payment in zip(_PERCENTILES, payments, strict=True):
                     write("spread", {"policy": name, "percentile": percentile, "payment": payment})
+                for measure, values in zip(measures_of(point), outcomes[name].measures, strict=True):
+                    write("earnings", {"policy": name, **measures.of_measure(measure, values)})
             if policy.planned.sheet is not None:
                 sheet = policy.planned.sheet.posted(market)
                 file("bids").writelines(text.encode() for text in sheet_rows(prefix, market, sheet))
