@@ -1,6 +1,8 @@
 """The decorator for Numba kernels, and the cache of their machine code."""
 
 import hashlib
+import logging
+import multiprocessing
 import os
 import pickle
 import re
@@ -16,12 +18,16 @@ import numpy as np
 from numba.core.caching import FunctionCache
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
+COMPILING = "Compiling what this run needs. That takes some seconds, and is done once."
 _IMPORT = re.compile(rb"^(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def compiled(function: Kernel) -> Kernel:
     """Compile `function` on first use, and keep the machine code on disk where some folder can be written."""
-    kernel = numba.njit(nogil=True, error_model="numpy")(function)
+    kernel = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    # Or Numba compiles it anew for each constant that another kernel passes to it.
+    template = kernel.get_call_template
+    kernel.get_call_template = lambda kinds, keywords: template(tuple(map(numba.types.unliteral, kinds)), keywords)
     with suppress(RuntimeError, OSError):  # neither the install nor the user's cache folder is writable
         kernel._cache = FunctionCache(function)
         kernel._cache._cache_file = _KernelFiles(function, Path(kernel._cache.cache_path))
@@ -45,6 +51,7 @@ class _KernelFiles:
             stored = self._path(key).read_bytes()
             if hashlib.sha256(stored[32:]).digest() == stored[:32]:
                 return pickle.loads(stored[32:])
+        _announce_compiling()
         return None
 
     def save(self, key: Any, code: Any) -> None:
@@ -64,6 +71,12 @@ class _KernelFiles:
     def _path(self, key: Any) -> Path:
         identity = repr((self.digest, key, sys.version, numba.__version__, np.__version__))
         return self.folder / f"{self.name}-{hashlib.sha256(identity.encode()).hexdigest()[:20]}.nbc"
+
+
+@cache
+def _announce_compiling() -> None:
+    if multiprocessing.parent_process() is None:
+        logging.getLogger("crowdbid").warning(COMPILING)
 
 
 @cache

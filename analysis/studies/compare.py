@@ -29,10 +29,12 @@ from analysis.storage.manifest import describe_run
 from analysis.storage.table_file import count_lines
 from analysis.studies.notebook_results import Results
 from analysis.studies.point_tables import POINT_FILE, PointTables
+from scenarios.arguments import names_arguments
 from scenarios.scenario import Scenario
 from simulator.errors import InputError
 
 
+@names_arguments()
 def run_scenario(
     scenario: Scenario,
     out: str | PathLike[str] | None = None,

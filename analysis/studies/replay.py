@@ -17,7 +17,7 @@ from analysis.storage.sheet_rows import sheet_from_rows
 from analysis.wording import point_label
 from policies.base import Policy, StoredSheet
 from scenarios.files import SCENARIO_FILE
-from scenarios.scenario import Point, load_scenario
+from scenarios.scenario import Point, read_scenario
 from scenarios.settings import suggest
 from simulator.arrays import Ints
 from simulator.errors import InputError, RunError
@@ -49,7 +49,7 @@ def replay_replication(
     for flag, target in (("--out", out), ("--log", log)):
         if target is not None and target.exists():
             raise InputError(f"{flag} {target} already exists. Name a new file.")
-    loaded = load_scenario(folder / "scenario" / SCENARIO_FILE).point(index)
+    loaded = read_scenario(folder / "scenario" / SCENARIO_FILE).point(index)
     if (decisions := loaded.market.slots * loaded.market.crowd.participants) > _MOST_DECISIONS:
         raise InputError(
             f"A replay of this market would write {decisions:,} rows, one for each slot and participant. "
