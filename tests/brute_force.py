@@ -1,26 +1,35 @@
 """The cheapest plans on a grid of bids, by enumeration, with odds from SciPy and none of the product's solvers."""
 
 import itertools
+from functools import partial
 
 import numpy as np
 from scipy.stats import binom
 
 
-def _counts(market, slot, place, bids):
-    """[bids, how many accept]"""
+def _over_moods(market, slot, place, bids, chance_of):
+    """The mean of `chance_of(size, one person's chance)` over whether the herd accepts."""
     bids, crowd = np.asarray(bids, float)[..., np.newaxis], market.crowd
     chance = market.curve[slot, place].accept(bids) * ((bids > 0) | (market.terms.min_bid == 0))
     size = crowd.size[place] if crowd.passing is None else crowd.passing[slot, place]
 
-    def counts(each):
-        return binom.pmf(np.arange(size + 1), size, crowd.presence[slot, place] * each)
-
     alone = (1 - crowd.herding) * chance
-    return chance * counts(np.minimum(crowd.herding + alone, 1)) + (1 - chance) * counts(alone)
+    moods = ((chance, np.minimum(crowd.herding + alone, 1)), (1 - chance, alone))
+    return sum(weight * chance_of(size, crowd.presence[slot, place] * each) for weight, each in moods)
+
+
+def _counts(market, slot, place, bids):
+    """[bids, how many accept]"""
+    return _over_moods(market, slot, place, bids, lambda size, each: binom.pmf(np.arange(size + 1), size, each))
 
 
 def success_chance(market, slot, place, bids):
     return _counts(market, slot, place, bids)[..., market.required[slot, place] :].sum(axis=-1)
+
+
+def large_crowds_success_chance(market, slot, place, bids):
+    """SciPy's tail in the place of a sum over every count."""
+    return _over_moods(market, slot, place, bids, partial(binom.sf, market.required[slot, place] - 1))[..., 0]
 
 
 def allowed_bids(market, slot, place, points):

@@ -18,7 +18,7 @@ def booleans_restored(points: list[dict[str, Any]], swept: list[str]) -> list[di
     ]
 
 
-def shortened_table(points: list[dict[str, Any]], swept: list[str], chunks: _Chunks) -> str | None:
+def shortened_table(points: list[dict[str, Any]], swept: list[str], chunks: _Chunks, deleted: set[str]) -> str | None:
     """Its manifest counts no lines, but the tables' lengths follow from each other."""
     summary = pd.concat(chunks("summary"))
     lineups = summary.groupby(swept, sort=False).size().tolist() if swept else [len(summary)]
@@ -33,7 +33,7 @@ def shortened_table(points: list[dict[str, Any]], swept: list[str], chunks: _Chu
             expected["spread"] += policies * 101
             expected["pairs"] += policies * (policies - 1) // 2
     for name, rows in expected.items():
-        if (found := sum(map(len, chunks(name)))) != rows:
+        if name not in deleted and (found := sum(map(len, chunks(name)))) != rows:
             return name if found < rows else "summary"
     return None if _sheets_are_whole(summary, points, swept, chunks) else "bids"
 

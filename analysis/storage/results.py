@@ -81,10 +81,11 @@ class Results:
         return None if rows.empty else rows.drop(columns=self.swept)
 
     def check(self) -> None:
-        """Raise `InputError` if any table is missing or was cut short."""
-        for file in self._files.values():
+        """Raise `InputError` if any table is missing or was cut short. Users may delete the replications to save room."""
+        deleted = {"replications"} if not self._files["replications"].exists else set()
+        for file in (file for name, file in self._files.items() if name not in deleted):
             file.check()
-        if self.format == 1 and (name := shortened_table(self.points, self.swept, self.chunks)):
+        if self.format == 1 and (name := shortened_table(self.points, self.swept, self.chunks, deleted)):
             raise self._files[name].damaged("it was cut short, or has lost rows.")
 
     def _read(self, name: str) -> Iterator[pd.DataFrame]:

@@ -35,6 +35,10 @@ class TableFile:
             if hold or self._stamp[0] <= _MOST_BYTES_HELD:
                 self._held = file.read()
 
+    @property
+    def exists(self) -> bool:
+        return self._stamp is not None
+
     def check(self) -> None:
         with self._open():
             pass

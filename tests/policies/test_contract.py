@@ -1,6 +1,7 @@
 """What holds for every built-in policy."""
 
 import pickle
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from policies import BUILT_IN, exact_figures
 from policies.solvers.cell_odds import CellSet
 from policies.solvers.quadrature import mean_over_bids
 from simulator import simulate
-from tests.brute_force import success_chance
+from tests.brute_force import large_crowds_success_chance, success_chance
 from tests.markets import build, random_market
 
 
@@ -60,10 +61,10 @@ def test_the_mean_over_random_bids_agrees_with_adaptive_quadrature(market):
     ceiling, required = market.max_bid[0, 0], market.required[0, 0]
     corners = np.union1d(np.geomspace(1e-9, 1, 60)[:-1] * ceiling, market.curve.kinks()[market.curve.kinks() < ceiling])
 
+    chance = cache(partial(success_chance if required < 100 else large_crowds_success_chance, market, 0, 0))
+
     def mean(weight):
-        return quad(lambda bid: success_chance(market, 0, 0, bid) * weight(bid), 0, ceiling, points=corners, limit=400)[
-            0
-        ]
+        return quad(lambda bid: chance(bid) * weight(bid), 0, ceiling, points=corners, limit=400)[0]
 
     success, _, cost = mean_over_bids(CellSet.of(market), market.max_bid)
     assert success[0, 0] == pytest.approx(mean(lambda bid: 1 / ceiling), rel=1e-6)
