@@ -19,13 +19,14 @@ from analysis import run_scenario
 from policies import BUILT_IN, exact_figures
 from policies.solvers.menus import menu_for
 from scenarios import Scenario, load_scenario
-from simulator import Market
+from simulator import Market, simulate
 
 HERE = Path(__file__).parent
 REFERENCE = HERE.parent / "tests" / "reference"
 CATCH_UP = f"{HERE / 'catch_up.py'}:CatchUp"
 PLAIN_REPLICATIONS = 200
-COMMAND = [sys.executable, HERE.parent / "run.py", REFERENCE / "deep-soft.toml"]
+PROGRAM = [sys.executable, HERE.parent / "run.py"]
+COMMAND = [*PROGRAM, REFERENCE / "deep-soft.toml"]
 Work = Callable[[], object]
 
 
@@ -50,14 +51,21 @@ def whole_run(loaded: Scenario) -> None:
         run_scenario(loaded, folder, report=False)
 
 
-def plain_mesa(name: str) -> Work:
+def command(*words: object, cache: str | None = None) -> None:
+    """In a new process. `cache` is the folder for its compiled kernels."""
+    with tempfile.TemporaryDirectory() as folder:
+        environment = os.environ | ({"NUMBA_CACHE_DIR": cache} if cache else {})
+        subprocess.run([*map(str, words), "--out", folder], check=True, capture_output=True, env=environment)
+
+
+def plain_mesa(name: str, count: int = PLAIN_REPLICATIONS, **keys: Any) -> Work:
     """At the bids of `optimal`."""
-    point = scenario(name, "optimal", 0).point()
+    point = scenario(name, "optimal", 0, **keys).point()
     bids = point.policy("optimal").planned_sheet.bids
     lists = bids.tolist(), point.market.curve.accept(bids).tolist()
 
     def play() -> None:
-        for seed in range(PLAIN_REPLICATIONS):
+        for seed in range(count):
             PlainMarket(point.market, *lists, seed).run_model()
             getattr(mesa.Agent, "_ids", {}).clear()  # or Mesa 3.3 keeps every model, which would slow the baseline
 
@@ -88,16 +96,97 @@ def engines() -> None:
             show(label, baseline / PLAIN_REPLICATIONS / (time_taken / count), "× plain Mesa", f"at least {target}")
 
 
+def learning() -> None:
+    keys = {
+        "crowd": {"size": [20, 80, 180, 320, 500, 720], "presence": 0.2},
+        "uncertainty": {"swing": 0.25, "persistence": 0.9, "noise": 0.1, "price": 0.35},
+    }
+    point, plain, count = scenario("deep-soft", "steady", 0, "auto", **keys).point(), 20, 10_000
+    plan, baseline = partial(point.policy, "steady"), plain_mesa("deep-soft", plain, **keys)
+    plays = [partial(simulate, point.market, plan(), count, engine=engine) for engine in ("fast", "counts")]
+    mesa_time, *times = side_by_side([baseline, *plays], rounds=3)
+    print("steady under uncertainty, on deep-soft with ten times the people")
+    for engine, time_taken in zip(("fast", "counts"), times, strict=True):
+        show(f"Simulating on {engine}", mesa_time / plain / (time_taken / count), "× plain Mesa", "at least 30")
+    show("Planning", side_by_side([plan], rounds=1)[0], "s", "")
+
+
+def _city(people: int, policy: str, count: int, reachable: float) -> Scenario:
+    """168 slots × 100 locations. `reachable` is the mean number in a cell."""
+    size = people // 100
+    keys = {
+        "campaign": {"slots": 168, "locations": 100, "required": {"random": [reachable // 50, reachable // 5]}},
+        "guarantee": {"kind": "soft", "alpha": 0.9, "beta": 0.95},
+        "response": {"curve": "power", "max_bid": 3, "exponent": 2},
+        "crowd": {"size": size, "presence": reachable / size},
+    }
+    return load_scenario(keys, policies=[policy], replications=count, engine="counts")
+
+
+def _playing(loaded: Scenario) -> Work:
+    point = loaded.point()
+    return partial(simulate, point.market, point.policy(point.lineup[0].name), point.run.replications, engine="counts")
+
+
+def city() -> None:
+    print("168 slots × 100 locations on counts")
+    rows = (
+        ("A million people, a fixed schedule", "optimal", 20_000, 20),
+        ("The same, reading view", CATCH_UP, 2000, 1),
+    )
+    for label, policy, count, target in rows:
+        loaded, chances = _city(10**6, policy, count, 1000), []
+        point = loaded.point()
+        crowd, player = point.market.crowd, point.policy(point.lineup[0].name)
+        simulate(point.market, player, 1, engine="counts", observer=partial(_keep_chances, chances))
+        binomial = partial(np.random.default_rng(1).binomial, crowd.size, crowd.presence * chances, (200, 168, 100))
+        theirs, ours = side_by_side([binomial, _playing(loaded)], rounds=3)
+        show(label, theirs / 200 / (ours / count), "× NumPy's binomial", f"at least {target}")
+    for label, policy, count in (("a fixed schedule", "optimal", 20_000), ("reading view", CATCH_UP, 1000)):
+        few, many = side_by_side([_playing(_city(people, policy, count, 50)) for people in (10**4, 10**7)], rounds=3)
+        show(f"10 million against 10,000, {label}", many / few, "× the time", "at most 1.5")
+
+
+def _keep_chances(kept: list[Any], _slot: int, chances: Any, _accepted: Any) -> None:
+    kept.append(chances[:, 0])
+
+
+def environment() -> None:
+    import gymnasium
+
+    def stepping(name: str, **options: Any) -> Work:
+        envs = gymnasium.make_vec(name, 1024, "vector_entry_point", **options)
+        envs.reset(seed=1)
+        envs.action_space.seed(1)
+        actions = [envs.action_space.sample() for _ in range(71)]
+        return lambda: [envs.step(action)[1].sum() for action in actions * 30]
+
+    ours = stepping("analysis.environment:Crowdbid-v0", scenario=REFERENCE / "deep-soft.toml")
+    cartpole, time_taken = side_by_side([stepping("CartPole-v1"), ours])
+    print(
+        f"1,024 copies at random actions. CartPole takes {1024 * 71 * 30 / cartpole / 1e6:.1f} million steps a second"
+    )
+    show("The vector environment on deep-soft", cartpole / time_taken, "× CartPole", "at least 0.2")
+
+
+def startup() -> None:
+    print("The command with its default policies and the report, on one worker")
+    starter = partial(command, *PROGRAM, HERE.parent / "scenario.toml", "--workers=1")
+    with tempfile.TemporaryDirectory() as caches:
+        turns = [side_by_side([partial(starter, cache=f"{caches}/{turn}")] * 2, rounds=1) for turn in range(3)]
+    first, later = np.min(turns, axis=0)
+    show("A later run of the starter", later, "s", "")
+    show("Its first run", first / later, "× a later one", "at most 3")
+    point = load_scenario(REFERENCE / "deep-soft.toml").point()
+    baseline, time_taken = side_by_side([plain_mesa("deep-soft"), partial(command, *COMMAND, "--workers=1")], rounds=3)
+    plain = baseline / PLAIN_REPLICATIONS * point.run.replications * len(point.lineup)
+    show("The whole default run of deep-soft", plain / time_taken, "× plain Mesa", "")
+
+
 def workers() -> None:
     print("The command on deep-soft with optimal: four sweep points of 3,000,000 replications")
-
-    def command(count: int) -> None:
-        flags = ["--policy=optimal", "--replications=3000000", "--set=sweep.guarantee.beta=[0.93, 0.95, 0.97, 0.99]"]
-        with tempfile.TemporaryDirectory() as folder:
-            words = [*COMMAND, *flags, "--no-report", f"--workers={count}", "--out", folder]
-            subprocess.run(words, check=True, stdout=subprocess.DEVNULL)
-
-    one, two = side_by_side([partial(command, count) for count in (1, 2)], rounds=2)
+    flags = ["--policy=optimal", "--replications=3000000", "--set=sweep.guarantee.beta=[0.93, 0.95, 0.97, 0.99]"]
+    one, two = side_by_side([partial(command, *COMMAND, *flags, "--no-report", f"--workers={n}") for n in (1, 2)], 2)
     show("Two workers", one / two, "× one worker", "at least 1.7")
 
 
@@ -172,7 +261,8 @@ def memory() -> None:
 
 
 def main() -> None:
-    sections = {section.__name__: section for section in (engines, planning, scaling, workers, memory)}
+    parts = (engines, learning, city, environment, startup, planning, scaling, workers, memory)
+    sections = {section.__name__: section for section in parts}
     gc.freeze()  # so that neither side pays for searching the libraries for garbage
     cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
     for name in sys.argv[1:] or sections:

@@ -81,7 +81,7 @@ class Results:
         return None if rows.empty else rows.drop(columns=self.swept)
 
     def check(self) -> None:
-        """Raise `InputError` if any table is missing or was cut short. Users may delete the replications to save room."""
+        """Raise `InputError` if any table is missing or was cut short. The replications may have been deleted."""
         deleted = {"replications"} if not self._files["replications"].exists else set()
         for file in (file for name, file in self._files.items() if name not in deleted):
             file.check()

@@ -50,7 +50,7 @@ def first_count(holds: Callable[[int], bool], count: int) -> int:
 def _narrow(slack: Slack, known: dict[float, float], low: float, high: float, tolerance: float) -> tuple[float, float]:
     bracket = [low, high]
 
-    def watched(point: float) -> float:
+    def watched(point: float, slack: Slack) -> float:
         value = known[point] if point in known else slack(point)
         if bracket[0] < point < bracket[1]:
             bracket[1 if value >= 0 else 0] = point
@@ -58,5 +58,6 @@ def _narrow(slack: Slack, known: dict[float, float], low: float, high: float, to
         return value or 1e-300
 
     with suppress(RuntimeError):  # out of iterations: the bracket is wider than asked, and still right
-        brentq(watched, low, high, xtol=tolerance, maxiter=300)
+        # SciPy keeps the function in a reference cycle, which must not hold a whole program until it is collected.
+        brentq(watched, low, high, (slack,), xtol=tolerance, maxiter=300)
     return bracket[0], bracket[1]
