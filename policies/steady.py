@@ -22,6 +22,9 @@ _PENALTY_PER_TURN = 0.5  # in logarithms
 _UNCONFIRMED_TURN = 10.0
 _MENU_POINTS = 256
 _PILOT = 500
+# How often slumps come is more guessed than measured. So where there are any, safety that is cheap is bought beyond
+# the target: a slot short is priced at no less than this many times the payment, over the risk (1.5 times at 0.95).
+_LEAST_PENALTY = 0.075
 
 
 class Steady(Policy):
@@ -61,9 +64,11 @@ class Steady(Policy):
             found = penalties(_UNCONFIRMED_TURN)
             self.note = "A search would take too long to confirm this target, so it takes a high penalty on trust."
         else:
-            goal = goal_within_reach(trials, count)
+            goal, lowest = goal_within_reach(trials, count), np.full(trials.promises, -np.inf)
             screened = screen(trials, dialled, trials.fresh(screening_size(count, risk)), goal, first_step=2.0)
-            tuning = confirm(trials, dialled, screened.dials, screened.reach, goal, count)
+            if market.uncertainty and market.uncertainty.slumps * market.uncertainty.slump_depth:
+                lowest = np.log(_LEAST_PENALTY / risk * screened.cost / usual + 1e-9) / _PENALTY_PER_TURN
+            tuning = confirm(trials, dialled, screened.dials, screened.reach, goal, count, lowest)
             found, self.note = penalties(tuning.dials), tuning.note(market)
         search_progress.get()(1.0)
         self.player = player_at(found)

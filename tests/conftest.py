@@ -13,6 +13,12 @@ def pytest_configure():
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+@pytest.fixture(autouse=True)
+def _plans_cached_apart(tmp_path_factory, monkeypatch):
+    folder = tmp_path_factory.getbasetemp() / "cache"
+    monkeypatch.setattr("analysis.running.plan_cache.user_cache_path", lambda *_, **__: folder)
+
+
 @dataclass
 class Finished:
     status: int

@@ -29,6 +29,8 @@ _CONFIRMATIONS = 4
 # Every confirmation is another chance to be lucky, so they share the 2.5%.
 _TAIL = 0.025 / _CONFIRMATIONS
 _TYPICAL_CONFIRMATIONS = 2.5
+# The run that judges the plan is taken to be the longest default one, unless the target is too strict for that.
+_REPORTED, _REPORTED_MISSES = 20_000, 200
 
 
 @dataclass(frozen=True)
@@ -88,8 +90,10 @@ def screening_size(count: int, risk: float) -> int:
 
 
 def goal_for(trials: Trials, count: int) -> float:
-    """The probit of a risk at which every promise is likely to pass, here and in a reported run as long."""
-    risk, deviations = 1 - trials.market.guarantee.target, -ndtri(_TAIL) - 2 * ndtri(0.02 / trials.promises)
+    """The probit of a risk at which every promise is likely to pass, here and in the run that reports it."""
+    risk, luck = 1 - trials.market.guarantee.target, -ndtri(0.02 / trials.promises)
+    shorter = math.sqrt(count / max(_REPORTED, _REPORTED_MISSES / risk))
+    deviations = max(2 * luck - ndtri(_TAIL), 1 + (luck - ndtri(0.025)) * shorter)
     return float(ndtri(risk / (1 + deviations * math.sqrt((1 - risk) / (risk * count)))))
 
 
@@ -135,10 +139,19 @@ def screen(trials: Trials, dialled: Dialled, replications: range, goal: Floats |
     return Screening(found[0], reach, found[2], np.where(np.isnan(ample[0]), closest[1], 0.0))
 
 
-def confirm(trials: Trials, dialled: Dialled, dials: Floats, reach: Floats, goal: Floats | float, count: int) -> Tuning:
+def confirm(
+    trials: Trials,
+    dialled: Dialled,
+    dials: Floats,
+    reach: Floats,
+    goal: Floats | float,
+    count: int,
+    lowest: Floats | float = -np.inf,
+) -> Tuning:
     """Newton steps on fresh replications: three to aim, and one after each confirmation that fails or overshoots."""
     market, results, aims = trials.market, [], [count // 4 + 1, count // 4 + 1, count]
     for number, size in enumerate(aims + [count] * _CONFIRMATIONS):
+        dials = np.maximum(dials, lowest)
         plan = dialled(dials)
         trial = trials.run(plan, trials.fresh(size))
         excess = _probit(trial) - goal
@@ -147,6 +160,7 @@ def confirm(trials: Trials, dialled: Dialled, dials: Floats, reach: Floats, goal
             passed = bounds >= market.guarantee.target
             results.append(((~passed).sum(), trial.cost.sum(), Tuning(plan, dials, passed, bounds, size)))
             overshoots = (excess < -0.2) & (trial.misses + _FEWEST_MISSES < size * (1 - market.guarantee.target) / 2)
+            overshoots &= dials > lowest
             if not (reach * (overshoots | ~passed)).any():
                 break
             excess = np.where(overshoots, excess, np.maximum(excess, 0.05 * ~passed))

@@ -20,7 +20,7 @@ _BUSY = 10  # below this many people an error is mostly the rounding of a small 
 _ODD_CELL, _ODD_DAY, _ODD_DEVIATIONS = 0.35, 0.25, 3.5  # in logarithms; an odd count is beyond both measures
 _MOST_LAGS = 20
 # A few weeks rarely show the holiday or the roadworks that the next will bring, so these are assumed in any case.
-_USUAL_SLUMPS, _SLUMP_DEPTH, _SLUMP_DAYS = 0.015, 0.95, 0.25
+_USUAL_SLUMPS, _SLUMP_DEPTH, _SLUMP_DAYS = 0.01, 0.95, 0.25
 _LEAST_DRIFT, _DRIFT_PER_SWING = 0.1, 0.5
 
 

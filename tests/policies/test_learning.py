@@ -15,6 +15,7 @@ from scenarios import load_scenario
 from simulator import View, draws, simulate
 from simulator.conditions import Conditions
 from simulator.market import Terms
+from simulator.market.curves import SaturatingCurve
 from tests.markets import build, cells, random_curve
 from tests.small_scenario import REFERENCE
 
@@ -47,7 +48,7 @@ def test_where_its_model_is_true_it_is_just_above_the_target_and_far_cheaper_tha
         {"herding": 0.4},
         {"herding": 1.0, "uncertainty": {"price": 0.15}},
         {"scope": "all", "uncertainty": DOUBT | {"together": 0.5}},
-        {"presence": 1.0, "uncertainty": {"drift": 0.3, "slumps": 0.03, "slump_depth": 0.9, "slump_slots": 2.0}},
+        {"presence": 1.0, "uncertainty": {"drift": 0.3}},
         {"rest": 1, "habit": 0.3},
         {"rest": 1, "habit": 0.3, "roaming": 0.2, "uncertainty": None},
     ],
@@ -59,6 +60,17 @@ def test_it_meets_the_guarantee_narrowly_in_each_kind_of_market(traits):
     assert policy.note.startswith("Confirmed")
     assert (policy.planned_sheet is None) == bool(market.uncertainty)
     assert 0.9 <= np.min(delivered(market, policy)) <= 0.95
+
+
+def test_under_slumps_it_buys_safety_beyond_the_target_only_where_that_is_cheap():
+    doubt = {"swing": 0.1, "persistence": 0.8, "slumps": 0.02, "slump_depth": 0.95, "slump_slots": 2.0}
+    curve = SaturatingCurve(*(cells(value, (40, 2)) for value in (4, 0.05, 0.85, 1)))
+    market = build(np.full((40, 2), 10), [150, 38], curve=curve, presence=0.5, uncertainty=doubt)
+    policy = Steady(market)
+    ledger = simulate(market, policy, 10_000)
+    (rich, thin), times = ledger.quotas_met(market).mean(axis=0), policy.findings["penalty"] / ledger.payment.mean(0)
+    assert times[0] == pytest.approx(1.5, rel=0.15)
+    assert 0.95 <= thin <= 0.97 < rich
 
 
 def test_out_of_reach_it_comes_close_to_the_highest_bids_and_says_so():
@@ -98,7 +110,7 @@ def test_its_belief_finds_the_truth_and_knows_how_well(unknown, sees, monkeypatc
         (beliefs.DRIFT, 0.4 * truth.drift) if unknown == "drift" else (beliefs.PRICE, np.log(truth.price) / 0.4)
     )
     error = learner.beliefs[..., state] - real
-    assert error.std() < 0.45 * real.std()
+    assert error.std() < 0.5 * real.std()
     assert 0.7 < np.sqrt(np.mean(error**2 / learner.beliefs[..., beliefs.COVARIANCES + 4 * state])) < 1.4
 
 

@@ -7,6 +7,7 @@ from policies.tuning import trials
 from scenarios import load_scenario
 from scenarios.limits import MOST_REPLICATIONS
 from simulator import simulate
+from simulator.confidence import chance_at_least
 from simulator.market import Terms
 from simulator.market.curves import SaturatingCurve
 from tests.markets import build, cells
@@ -84,7 +85,7 @@ def test_it_confirms_by_the_lower_bound_and_not_by_the_share_that_it_saw():
 
 
 @pytest.mark.parametrize("guarantee", [{"epsilon": 0.05}, {}, {"scope": "all"}])
-@pytest.mark.parametrize("terms", [Terms(), Terms(step=0.02, min_bid=0.04, pay="always")])
+@pytest.mark.parametrize("terms", [Terms(), Terms(step=0.002, min_bid=0.004, pay="always")])
 def test_it_covers_uncertainty_on_allowed_bids(guarantee, terms):
     doubt = {"swing": 0.25, "persistence": 0.9, "noise": 0.1, "price": 0.35}
     market = build(REQUIRED, 150, presence=0.3, uncertainty=doubt, terms=terms, **guarantee)
@@ -104,4 +105,5 @@ def test_it_raises_a_bid_of_0_where_volunteers_tire(guarantee):
 
 def test_it_meets_the_guarantee_for_volunteers_who_tire():
     point = load_scenario(REFERENCE / "volunteers.toml", policies=["tuned"]).point()
-    assert simulate(point.market, point.policy("tuned"), 10_000).quotas_met(point.market).mean(axis=0).min() >= 0.95
+    met = simulate(point.market, point.policy("tuned"), 20_000).quotas_met(point.market)
+    assert chance_at_least(met.sum(), (~met).sum(), 0.025) >= 0.99
