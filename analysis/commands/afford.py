@@ -18,14 +18,12 @@ from analysis.commands.flags import (
     app,
     overrides,
 )
-from analysis.commands.terminal import plain_console, print_folder, print_table
+from analysis.commands.terminal import plain_console, print_results, print_table
 from analysis.report.afford_words import afford_answer
 from analysis.wording import chance, money, percent, printable
 
 if TYPE_CHECKING:
     from analysis.storage.results import Results
-
-_MOST_SIZES = 20
 
 
 @app.command()
@@ -62,12 +60,13 @@ def afford(
 
 
 def _show(results: "Results") -> None:
-    console, manifest = plain_console(), results.manifest
+    from analysis.report import advice
+    from analysis.report.study import Study
+
+    console, manifest, study = plain_console(), results.manifest, Study(results)
     found, trials = manifest["afford"], manifest["afford"]["trials"]
     console.print(printable(manifest["name"]), style="bold")
     console.print(f"\n{printable(afford_answer(manifest))}")
-    if found["key"] == "crowd.size" and len(found["size"]) <= _MOST_SIZES:
-        console.print(f"By location: crowd.size = {found['size']}")
     columns = {
         found["key"]: [f"{trial['value']:,.12g}" for trial in trials],
         "payment": [money(trial["payment"]) for trial in trials],
@@ -79,5 +78,8 @@ def _show(results: "Results") -> None:
     }
     console.print()
     print_table(console, columns)
-    console.print(f"\nEach row is planned anew, and simulated {results.points[0]['replications']:,} times.")
-    print_folder(console, results.folder, manifest)
+    console.print(f"\nEach row is planned anew, and simulated {study.replications:,} times.")
+    if study.is_advised:
+        sentences = [advice.passed_over(study), advice.rests_on(study), advice.if_thinner(study, study.robustness)]
+        console.print(printable(" ".join(filter(None, sentences))))
+    print_results(console, study)

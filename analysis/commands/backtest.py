@@ -91,15 +91,15 @@ def _show(backtest: "Backtest") -> None:
         "multiple": [words.multiple(value) for value in table["multiple"]],
         "promised": [f"{value:.12g}" for value in table["promised"]],
         **{header: [words.figure_of(backtest, value) for value in table[key]] for header, key in figures.items()},
-        "verdict": list(table["verdict"]),
+        "verdict": words.verdicts(backtest),
     }
     print_table(console, columns)
     console.print("\n" + printable(words.findings(backtest)))
-    for policy, note in manifest["policy_notes"].items():
+    for policy, note in words.policy_notes(backtest):
         console.print(printable(f"- {policy}: {note}"), style="dim")
 
     best, weeks = words.featured(backtest), words.worst_weeks(backtest, _WORST_WEEKS)
-    heading = f"The worst place of {best['policy']} was {best['worst_location']}, and its worst weeks were:"
+    heading = f"What {best['policy']} delivered in its worst weeks:"
     console.print(f"\n{printable(heading)}\n")
     print_table(console, {key: [week[key] for week in weeks] for key in weeks[0]}, left=2)
     if skipped := words.skipped_weeks(backtest):

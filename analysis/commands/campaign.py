@@ -64,13 +64,15 @@ def _show(campaign: "Campaign", answer: "pd.DataFrame") -> None:
     console, market, standing = plain_console(), campaign.market, campaign.standing()
     currency = market.terms.currency
     columns = {"location": list(standing["location"])}
+    needed = [f"{count:,}" for count in standing["needed"]]
     if campaign.over:
         heading = f"The campaign is over: the log has all {market.slots:,} slots."
+        columns["needed"] = needed
     else:
         heading = f"The bids of {campaign.policy} for {market.slot_name(campaign.slot - 1)}, of {market.slots:,}"
         columns[in_currency("bid", currency)] = _bid_texts(answer["bid"])
-        columns["chance"] = [chance(value, 3) for value in answer["chance"]]
-    columns |= {"needed": [f"{count:,}" for count in standing["needed"]], "spent": list(map(money, standing["spent"]))}
+        columns |= {"needed": needed, "chance": [chance(value, 3) for value in answer["chance"]]}
+    columns[in_currency("spent", currency)] = list(map(money, standing["spent"]))
     console.print(printable(heading) + "\n", style="bold")
     print_table(console, columns)
     console.print()

@@ -23,7 +23,7 @@ from analysis.commands.flags import (
     app,
     overrides,
 )
-from analysis.commands.terminal import WIDTH, plain_console, print_folder, print_table
+from analysis.commands.terminal import WIDTH, plain_console, print_results, print_table
 from analysis.wording import ABSENT, chance, decimals_for, listed, money, percent, printable, robustness_interval
 
 if TYPE_CHECKING:
@@ -87,10 +87,7 @@ def show_results(results: Results) -> None:
     if study.is_sweep:
         console.print(printable(f"{advice.sweep_conclusion(study)} {advice.rests_on(study)}"), end="\n\n")
     console.print(_method(results))
-    print_folder(console, results.folder, results.manifest)
-    is_sheetless = study.featured["advisable"] and study.featured["policy"] in study.point.get("sheetless", [])
-    if is_sheetless and not study.is_sweep and (command := advice.next_command(study, results.folder)):
-        console.print(printable(f"Prices:  {command}"), soft_wrap=True)
+    print_results(console, study)
 
 
 def _show_point(console: Console, study: Study) -> None:

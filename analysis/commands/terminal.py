@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.cells import cell_len
@@ -12,6 +12,9 @@ from rich.table import Table
 from rich.text import Text
 
 from analysis.wording import printable
+
+if TYPE_CHECKING:
+    from analysis.report.study import Study
 
 WIDTH = 80
 _VERDICT_STYLES = {"met": "green", "unclear": "yellow", "missed": "red"}
@@ -41,6 +44,17 @@ def print_folder(console: Console, folder: Path, manifest: Mapping[str, Any]) ->
     for label, name in (("Results:", ""), ("Report:", "report.html"), ("Prices:", "prices.xlsx")):
         if not name or name in manifest["files"]:
             console.print(printable(f"{label:<9}{folder / name}"), soft_wrap=True)
+
+
+def print_results(console: Console, study: "Study") -> None:
+    """The folder, and for an advised policy without a sheet, the command that takes its place."""
+    from analysis.report.advice import next_command
+
+    folder = study.results.folder
+    print_folder(console, folder, study.results.manifest)
+    is_sheetless = study.is_advised and study.featured["policy"] in study.point.get("sheetless", [])
+    if is_sheetless and not study.is_sweep and (command := next_command(study, folder)):
+        console.print(printable(f"Prices:  {command}"), soft_wrap=True)
 
 
 def print_fit(lines: Sequence[str], warnings: Sequence[str], folder: Path, files: Sequence[str]) -> None:

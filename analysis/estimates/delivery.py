@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,7 +25,7 @@ def delivered(rows: pd.DataFrame, promised: float) -> pd.DataFrame:
     return table.loc[order.index].reset_index()
 
 
-def keeps(robustness: pd.Series[float], promised: float) -> pd.Series[bool]:
+def keeps(robustness: Any, promised: float) -> Any:
     return robustness >= promised - _ROUNDING * (promised < 1)
 
 

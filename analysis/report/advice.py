@@ -36,9 +36,10 @@ def _advised(study: Study) -> str:
     best = study.featured
     saving = f", {percent(best['saving'])} less than max-bid" if best["saving"] >= 0.0005 else ""
     pays = f"pays {study.money(best['expected'])} on average{saving}."
-    if _cheaper_met(study).empty:
+    if _cheaper_met(study).empty and len(study.table) > 1:
         return f"The cheapest policy that meets the guarantee is {best['policy']}: it {pays}"
-    return f"Use {best['policy']}: it meets the guarantee and {pays}"
+    subject = f"Use {best['policy']}: it" if len(study.table) > 1 else best["policy"]
+    return f"{subject} meets the guarantee and {pays}"
 
 
 def no_advice(study: Study) -> str:
@@ -137,7 +138,7 @@ def sweep_conclusion(study: Study) -> str:
     advised, of_all = best[best["advisable"]], f"of the {len(best):,} points"
     sentences = []
     if wins := [f"{name} at {count:,}" for name, count in advised["policy"].value_counts().items()]:
-        sentences.append(f"The policy to use is {listed(wins)} {of_all}.")
+        sentences.append(f"The policy to use is {listed([f'{wins[0]} {of_all}', *wins[1:]])}.")
     if count := int((advised["abandons"] > MOST_ABANDONED).sum()):
         sentences.append(
             f"Beware: at {count:,} of them it gives up a location in over {MOST_ABANDONED:.0%} of campaigns."

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from analysis.wording import chance, money, percent
+from analysis.wording import chance, listed, money, percent
+
+_MOST_SIZES = 12
 
 
 def afford_answer(manifest: Mapping[str, Any]) -> str:
@@ -16,13 +18,12 @@ def afford_answer(manifest: Mapping[str, Any]) -> str:
     cash = partial(money, currency=point["currency"])
     budget, promise, recruits = cash(found["budget"]), _promise(found, point), found["key"] == "crowd.size"
     cost = f"pays {cash(answer['payment'])} on average, and at most {cash(answer['payment_p95'])} in 19 campaigns of 20"
-    overrun = (
-        f"The chance of overrunning the budget is {percent(answer['overrun'])} (95% interval "
-        f"{percent(answer['overrun_low'])} to {percent(answer['overrun_high'])})."
-    )
+    share, low, high = (percent(answer[key]) for key in ("overrun", "overrun_low", "overrun_high"))
+    odds = "under 0.1%" if answer["overrun_high"] < 0.001 else f"{share} (95% interval {low} to {high})"
+    overrun = f"The chance of overrunning the budget is {odds}."
     if answer["verdict"] != "met":
         return (
-            f"Nothing fits, whatever the budget: {policy} is not shown to keep the guarantee even "
+            f"Nothing fits, whatever the budget. {policy} is not shown to keep the guarantee even "
             f"{'with' if recruits else 'at'} {promise}. "
             f"There its robustness is {chance(answer['robustness'])}, and it {cost}."
         )
@@ -53,6 +54,9 @@ def _promise(found: Mapping[str, Any], point: Mapping[str, Any]) -> str:
     if found["key"] == "guarantee.alpha":
         return f"{point['quota'][0]:,} of the {point['slots']:,} slots at every location ({value})"
     if found["key"] == "crowd.size":
-        return f"a crowd of {value}, {found['answer']['value'] / found['participants_before']:.3g} times the scenario's"
+        sizes = [f"{size:,} at {name}" for name, size in zip(found["locations"], found["size"], strict=True)]
+        factor = found["answer"]["value"] / found["participants_before"]
+        where = f" ({listed(sizes)})" if 1 < len(sizes) <= _MOST_SIZES else ""
+        return f"a crowd of {value}{where}, {factor:.3g} times the scenario's"
     target = found["answer"]["value"] if found["key"] == "guarantee.beta" else 1 - found["answer"]["value"]
     return f"the guarantee with a chance of {100 * target:.10g}% ({value})"

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from analysis.report.advice import conclusion, in_doubt, no_advice, passed_over
+from analysis.report.afford_words import afford_answer
 from analysis.report.parts import Fact
 from analysis.report.study import FEWEST_FOR_P95, Study
 from analysis.wording import payment_interval, percent, point_label
@@ -23,6 +24,9 @@ def answer(study: Study) -> Answer:
     best = study.featured
     policy, verdict = best["policy"], best["verdict"]
     facts = [] if math.isnan(best["sure"]) else [_mean_cost(study), *_bad_cost(study), _sureness(study)]
+    if study.misses_budget:
+        finding, _, why = afford_answer(study.results.manifest).partition(". ")
+        return Answer("missed", finding, f"{why} The figures below are for that; they are no recommendation.", facts)
     if best["advisable"]:
         proviso = "" if in_doubt(study).empty else ", until a cheaper policy is confirmed"
         facts += saving(study, "max-bid", "Saving", "Always offering the highest price")
@@ -91,6 +95,7 @@ def _sureness(study: Study) -> Fact:
     if pd.isna(best["exact_robustness"]):
         low, high = study.percentage(best["robustness_low"]), study.percentage(best["robustness_high"], up=True)
         detail += f"Simulated; 95% interval {low} to {high}."
+        detail += f" For all {count:,} locations at once it is lower." * (study.is_by_location and count > 1)
     elif study.is_by_location and count > 1:
         # Exact figures exist only where locations are independent.
         together = study.percentage(float(study.locations["exact_robustness"].to_numpy().prod()))

@@ -18,7 +18,7 @@ from analysis.report.marks import Mark, assign_marks
 from analysis.report.parts import Entry, Fact, Listing, listing
 from analysis.report.publishing import write_page
 from analysis.storage.backtest_folder import Backtest
-from analysis.wording import in_currency, money
+from analysis.wording import ABSENT, in_currency, money
 
 _WORST_WEEKS = 8
 _MOST_PLACES = 30
@@ -31,7 +31,7 @@ def draw_backtest(backtest: Backtest, into: Path) -> None:
         "best": best,
         "extent": words.extent(backtest),
         "findings": words.findings(backtest),
-        "method": words.method(backtest),
+        "notes": words.policy_notes(backtest),
         "cards": _cards(backtest, best),
         "comparison": _comparison(backtest),
         "worst_weeks": _worst_weeks(backtest),
@@ -111,7 +111,7 @@ def _comparison(backtest: Backtest) -> Listing:
         "Against hindsight": [Entry(words.multiple(row["multiple"])) for row in rows],
         "Worst week": [Entry(figure(row["worst_week_robustness"]), row["worst_week"]) for row in rows],
         "Worst place": [Entry(figure(row["worst_location_robustness"])) for row in rows],
-        "Verdict": [Entry(row["verdict"], kind=row["verdict"]) for row in rows],
+        "Verdict": [Entry(each, kind="name" if each == ABSENT else each) for each in words.verdicts(backtest)],
     }
     return listing(columns, words.method(backtest))
 
@@ -119,7 +119,8 @@ def _comparison(backtest: Backtest) -> Listing:
 def _worst_weeks(backtest: Backtest) -> Listing:
     rows, kinds = words.worst_weeks(backtest, _WORST_WEEKS), {"week from": "label", "weakest place": "name"}
     columns = {key.capitalize(): [Entry(row[key], kind=kinds.get(key, "number")) for row in rows] for key in rows[0]}
-    return listing(columns, "Where hindsight falls short too, no bid could have found enough people.")
+    caption = "What it delivered at the week's weakest place and at all of them, and its payment per place."
+    return listing(columns, f"{caption} Where hindsight falls short too, no bid could have found enough people.")
 
 
 def _places(backtest: Backtest, policy: str) -> Listing:

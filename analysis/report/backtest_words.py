@@ -6,6 +6,8 @@ from analysis.estimates.delivery import HINDSIGHT, by_week, keeps
 from analysis.storage.backtest_folder import Backtest
 from analysis.wording import ABSENT, chance, decimals_for, money
 
+_FEW_WEEKS = 10
+
 
 def figure_of(backtest: Backtest, robustness: float) -> str:
     return chance(robustness, decimals_for(backtest.promised))
@@ -46,15 +48,27 @@ def findings(backtest: Backtest) -> str:
         sentences = [f"The cheapest policy that kept the promise is {best['policy']}: {did}"]
     else:
         sentences = [f"No policy kept the promise. The closest is {best['policy']}: {did}"]
+    if best["verdict"] == "met" and backtest.manifest["scope"] == "each":
+        place, there = best["worst_location"], best["worst_location_robustness"]
+        if not keeps(there, backtest.promised):
+            sentences.append(f"That is a mean over places: at {place} it delivered {figure_of(backtest, there)}.")
     cheaper = table[(table["verdict"] == "missed") & (table["payment"] < best["payment"])]
     sentences += [
         f"{row['policy']} pays less, and delivered only {figure_of(backtest, row['delivered'])}."
         for row in cheaper[cheaper["policy"] != HINDSIGHT].to_dict("records")
     ]
+    if (count := backtest.rows["start"].nunique()) < _FEW_WEEKS:
+        sentences.append(f"With only {counted(count, 'week')}, one good or bad week can decide a verdict.")
     ideal = backtest.rows[backtest.rows["policy"] == HINDSIGHT]
     if beyond := ideal.loc[~keeps(ideal["robustness"], backtest.promised), "start"].nunique():
-        sentences.append(f"In {counted(beyond, 'week')} so few came that not even hindsight could keep the promise.")
+        weeks = counted(beyond, "week")
+        sentences.append(f"In {weeks}, so few came to some place that not even hindsight could keep the promise.")
     return " ".join(sentences)
+
+
+def verdicts(backtest: Backtest) -> list[str]:
+    """Hindsight is the yardstick, and promised nothing."""
+    return list(backtest.delivered["verdict"].mask(backtest.delivered["policy"] == HINDSIGHT, ABSENT))
 
 
 def worst_weeks(backtest: Backtest, most: int) -> list[dict[str, str]]:
@@ -70,7 +84,7 @@ def worst_weeks(backtest: Backtest, most: int) -> list[dict[str, str]]:
             "week from": start,
             "weakest place": places["location"][start],
             "there": figure_of(backtest, places[column][start]),
-            "delivered": figure_of(backtest, own["robustness"][start]),
+            "all places": figure_of(backtest, own["robustness"][start]),
             HINDSIGHT: figure_of(backtest, ideal["robustness"][start]),
             "payment": money(own["payment"][start]),
         }
@@ -88,6 +102,12 @@ def skipped_weeks(backtest: Backtest) -> list[tuple[str, str, str]]:
     ]
 
 
+def policy_notes(backtest: Backtest) -> list[tuple[str, str]]:
+    """Each note once, after the policies that it is about."""
+    notes = backtest.manifest["policy_notes"]
+    return [(", ".join(name for name in notes if notes[name] == note), note) for note in dict.fromkeys(notes.values())]
+
+
 def method(backtest: Backtest) -> str:
     manifest = backtest.manifest
     event = "all places meet their quotas" if manifest["scope"] == "all" else "a place meets its quota"
@@ -98,5 +118,5 @@ def method(backtest: Backtest) -> str:
     return (
         f"Delivered is the chance that {event}, given who really passed, averaged over the weeks. Payment is per place "
         f"and week. Both are {how}. Hindsight planned on the true counts. People are taken to answer as [response] "
-        "says, which counts cannot test."
+        "says, which counts cannot test. This is the record of these weeks: one unlike any of them may go worse."
     )

@@ -118,7 +118,9 @@ def thinner_crowd(study: Study) -> Drawing | None:
         axes.plot(x, values, color=mark.colour)
         axes.plot(x, values, **marker_style(mark, size=6))
         for number, (point, text) in enumerate(zip(zip(x, values, strict=True), texts, strict=True)):
-            lift = -14 if len(text) > 7 and number == 1 and point[1] > 0 else 7  # long ones would meet
+            long_ones_meet = len(text) > 7 and number == 1 and point[1] > 0
+            target_above = axes is chances and number > 0 and 0 < 100 * study.target - point[1] < 25
+            lift = -14 if long_ones_meet or target_above else 7
             axes.annotate(text, point, (0, lift), textcoords="offset points", ha="center", size=8, bbox=ground)
         axes.set_xticks(x, [f"{share:g}%" for share in x])
         axes.set_xlim(-0.16 * x[-1], 1.16 * x[-1])

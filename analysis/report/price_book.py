@@ -23,7 +23,7 @@ _SIGNATURE, _COVER = "crowdbid price sheet", "Read me"
 # Beyond these a spreadsheet program takes minutes to open the file, and bids.csv serves better.
 _MOST_TABS, _MOST_BIDS = 1000, 2_000_000
 _MOST_OPEN_FILES = 100  # to write row by row, XlsxWriter keeps a file open for each tab
-_STATES_IN_A_ROW, _ROWS_ON_A_PAGE, _HEAD_ROWS, _FIRST_STATE = 12, 40, 3, 4
+_STATES_IN_A_ROW, _ROWS_ON_A_PAGE, _HEAD_ROWS, _FIRST_STATE = 8, 40, 3, 4
 _LONGEST_TAB_NAME = 31
 _Line = tuple[int, list[int], list[float]]  # a slot from 1, successes needed, and their bids
 
@@ -33,7 +33,7 @@ def write_prices(results: Results, into: Path) -> None:
     if len(results.points) > 1 or results.points[0]["locations"] > _MOST_TABS:
         return
     study = Study(results)
-    if not study.featured["advisable"] or not (tabs := _bids_by_location(study)):
+    if not study.is_advised or not (tabs := _bids_by_location(study)):
         return
     buffer = io.BytesIO()
     with Workbook(buffer, {"constant_memory" if len(tabs) <= _MOST_OPEN_FILES else "in_memory": True}) as book:
@@ -128,6 +128,7 @@ class _Handout:
             "What to do": f"Each location has a tab. {self._rule()}",
             "Rounding": rounding if self.is_rounded else "",
             "Guarantee": study.point["assumptions"]["Guarantee"],
+            "Terms": study.point["assumptions"]["Terms"],
             "Cost on average": study.money(best["expected"]),
             "Risk": passed_over(study) if best["abandons"] > MOST_ABANDONED else "",
             "What it rests on": f"{rests_on(study)} {if_thinner(study, study.percentage)}".strip(),

@@ -42,6 +42,9 @@ class Study:
         self.label = point_label(self.point["values"])
         self.table = self.standings[self.standings["point"] == index].reset_index(drop=True)
         self.featured = featured(self.table)
+        # Where nothing fits a budget, the folder holds the nearest miss.
+        self.misses_budget: bool = "afford" in results.manifest and not results.manifest["afford"]["answer"]["fits"]
+        self.is_advised = bool(self.featured["advisable"]) and not self.misses_budget
         self.target = float(self.table["target"].iloc[0])
         self.replications: int = self.point["replications"]
         self.currency: str = self.point.get("currency", "")

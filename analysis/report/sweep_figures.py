@@ -50,7 +50,8 @@ _MEASURES = (
         "gap-per-slot",
         "Gap per slot",
         "Gap per slot",
-        f"The paper's measure: the payment less that of lower-bound, divided by the slots. {_SOURCE}",
+        "The paper's measure: the payment less that of lower-bound, divided by the slots. Outside the paper's market "
+        f"lower-bound is no bound, so the gap can be negative. {_SOURCE}",
     ),
     _Measure(
         "coverage",

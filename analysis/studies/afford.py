@@ -33,7 +33,7 @@ _COLUMNS = ("payment", "payment_p95", "robustness", "verdict", "overrun", "overr
 _FEWEST_REPLICATIONS = 100
 # A 95th percentile is good to about 1% at 2,000 replications, and the answer hangs on it.
 _SHARPER, _SECONDS_FOR_SHARPER = 20_000, 2.0
-_CURVE = (-4, -2, -1, 1, 2)  # strides from the answer
+_CURVE = (-3, -1, 1)  # strides from the answer
 
 
 @names_arguments()
@@ -68,7 +68,8 @@ def afford(
         rows = [[ladder.key, *_COLUMNS], *([trial[key] for key in ("value", *_COLUMNS)] for trial in trials)]
         finding = {"budget": float(budget), "key": ladder.key, "policy": scenario.point().lineup[0].name}
         finding |= {"answer": search.trials[rung], "beyond": search.trials.get(rung + 1), "trials": trials}
-        finding |= {"size": search.at(rung).point().market.crowd.size.tolist()}
+        market = search.at(rung).point().market
+        finding |= {"size": market.crowd.size.tolist(), "locations": list(market.location_names)}
         finding |= {"participants_before": scenario.point().market.crowd.participants}
         table = {_TABLE: "".join(map(csv_row, rows)).encode()}
         more = {"fingerprint": fingerprint, "afford": finding}
@@ -77,15 +78,19 @@ def afford(
 
 
 def _with_replications(scenario: Scenario) -> Scenario:
-    """One number for all trials and for the answer, so that they differ by the varied key alone."""
-    if given := scenario.settings.get(("run", "replications")):
+    """One number for all trials and for the answer, so that they differ by the varied key alone.
+
+    A flag fixes it. The number in the file was chosen for comparing means, and is only the least.
+    """
+    given = scenario.settings.get(("run", "replications"))
+    if given and given.origin.startswith("--"):
         if given.value < _FEWEST_REPLICATIONS:
             given.must_be(f"at least {_FEWEST_REPLICATIONS}, since afford needs the payment's 95th percentile")
         return scenario
-    point = settled(scenario.point())
+    point = settled(scenario.replacing({}, without=["run.replications"]).point())
     count = point.run.replications
     sharper = min(_SHARPER, int(count * _SECONDS_FOR_SHARPER / simulation_seconds(point)) // 1000 * 1000)
-    return scenario.replacing({"run.replications": max(count, sharper)})
+    return scenario.replacing({"run.replications": max(count, sharper, given.value if given else 0)})
 
 
 @dataclass

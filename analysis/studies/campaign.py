@@ -54,7 +54,6 @@ class Campaign:
         else:
             self._planned = chosen.policy(self.policy)
         self._player = fresh_copy(self._planned)
-        self._informed = chosen.belief is chosen.market
         self._keys = replication_keys(self._run.seed, 0, 1)
         self._past = [Standing.opening(self.market)]
         self._proposal: Floats | None = None
@@ -82,8 +81,7 @@ class Campaign:
         if self.over:
             raise InputError(f"The campaign is over: all of its {self.market.slots:,} slots have been told.")
         if self._proposal is None:  # a policy may learn as it bids, so it is asked once a slot
-            self._view = self._past[-1].view(self._keys)
-            self._proposal = posted_bids(self._player, self._view, self.market)[0]
+            self._proposal = posted_bids(self._player, self._past[-1].view(self._keys), self.market)[0]
         return self._proposal.copy()
 
     def ask(self) -> pd.DataFrame:
@@ -146,17 +144,15 @@ class Campaign:
         if sheet is not None and market.has_exact_figures:
             self.method = "exact for the scenario"
             return exact_chances(market, sheet, now)
-        if sheet is None and self._informed and market.crowd.memoryless and hasattr(self._player, "quota_chances"):
-            self.method = f"{self.policy}'s own estimate, from what it has learnt so far"
-            return np.asarray(self._player.quota_chances(self._view)[0])
         with searching_on(self._run.engine):
             rehearsal = rehearse(market, self._planned, self._past, self._run.seed, _REPLICATIONS_FOR_CHANCES)
-        self.method = f"estimated from {rehearsal.met.shape[1]:,} simulated campaigns"
-        if market.has_exact_figures or not now.slot:
-            return np.asarray(rehearsal.met.mean(axis=1))
-        chances, count = share_of_look_alikes(now.turnout, rehearsal.turnout, rehearsal.met)
-        self.method += f": the {count:,} whose turnout so far is most like the real one"
-        return chances
+        chances, count = rehearsal.met.mean(axis=1), rehearsal.met.shape[1]
+        self.method = f"estimated from {count:,} simulated campaigns"
+        if now.slot and not market.has_exact_figures:
+            chances, count = share_of_look_alikes(now.turnout, rehearsal.turnout, rehearsal.met)
+            self.method = f"estimated from the {count:,} simulated campaigns whose turnout is most like the real one"
+        # A sample cannot show that an open quota is certain, or hopeless.
+        return np.clip(chances, 0.5 / count, 1 - 0.5 / count)
 
     def _by_location(self, name: str, given: Any, rule: NumberRule) -> Floats:
         names = self.market.location_names

@@ -27,10 +27,7 @@ class Ladder:
     values: Sequence[float]  # of the key; for crowd.size, the people at all locations
     settings: Callable[[int], dict[str, Any]]  # what a rung changes in the scenario
     start: int  # the rung nearest to the scenario as it is
-
-    @property
-    def stride(self) -> int:
-        return max(1, len(self.values) // 20)
+    stride: int  # the rungs that make a plain difference to the cost
 
     def highest(self, holds: Callable[[int], bool], start: int, top: int, stride: int) -> int | None:
         """A rung up to `top` that `holds` while the next does not, found from `start` in doubling strides."""
@@ -63,7 +60,7 @@ def ladder_for(scenario: Scenario, key: str | None) -> Ladder:
     else:
         values = [float(each if key == "guarantee.beta" else 1 - each) for each in _CHANCES]
         start = int(np.abs(np.array(_CHANCES, float) - market.guarantee.target).argmin())
-    return Ladder(key, values, lambda rung: {key: values[rung]}, start)
+    return Ladder(key, values, lambda rung: {key: values[rung]}, start, max(1, len(values) // 20))
 
 
 def _crowds(point: Point, own_belief: bool) -> Ladder:
@@ -95,4 +92,5 @@ def _crowds(point: Point, own_belief: bool) -> Ladder:
         [int(scaled(market.crowd.size, size).sum()) for size in sizes],
         lambda rung: {key: scaled(crowd.size, sizes[rung]).tolist() for key, crowd in crowds.items()},
         sizes.index(now),
+        max(1, sum(now < size <= 1.2 * now for size in sizes)),
     )

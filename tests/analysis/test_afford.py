@@ -10,6 +10,7 @@ from analysis.report.canvas import theme
 from analysis.report.study import Study
 from analysis.studies.ladders import Ladder, ladder_for
 from scenarios import load_scenario
+from tests.analysis.report_cases import page_text
 from tests.analysis.test_report_layout import faults
 from tests.small_scenario import SURGE
 
@@ -59,13 +60,23 @@ def test_if_nothing_fits_it_says_what_the_least_costs(crowdbid, monkeypatch):
     results = Results("answer")
     least = results.summary["payment_p95"][0]
     assert (finished.status, least >= 5 * 0.5) == (0, True)
-    for text in (finished.sentences, " ".join(Path("answer/report.html").read_text().split())):
-        assert "Nothing fits a budget of 1.00 EUR. The least costly is 1 of the 6 slots" in text
+    for text in (finished.sentences, page_text(results.folder)):
+        assert "Nothing fits a budget of 1.00 EUR" in text and "The least costly is 1 of the 6 slots" in text
         assert f"at most {least:.2f} EUR" in text
+        assert "Use steady" not in text and "prices.xlsx" not in text
     assert "figures/afford-curve.png" in results.manifest["files"]
     for narrow in (False, True):
         with theme(narrow=narrow):
             assert faults(cost_curve(Study(results)).figure, monkeypatch) == []
+
+
+def test_the_answer_says_whom_to_recruit_and_what_it_rests_on_and_the_files_replications_are_too_few(crowdbid):
+    finished = crowdbid("afford", "small.toml", "--budget", 3, "--vary", "crowd.size", "--no-report", "--out", "answer")
+    north, south = load_scenario("answer/scenario/scenario.toml").point().market.crowd.size
+    assert f"a crowd of {north + south} people ({north} at North and {south} at South)" in finished.sentences
+    assert "simulated 20,000 times. These figures hold only if" in finished.sentences
+    tried = [trial["value"] for trial in Results("answer").manifest["afford"]["trials"]]
+    assert min(tried) >= 0.7 * min(18, north + south) and max(tried) > north + south
 
 
 def test_a_users_policy_is_limited_by_its_verdict_and_the_folder_replays(crowdbid):
@@ -83,7 +94,7 @@ def test_a_users_policy_is_limited_by_its_verdict_and_the_folder_replays(crowdbi
 
 @pytest.mark.parametrize("stride", [1, 3])
 def test_the_search_finds_every_boundary_from_every_start(stride):
-    ladder = Ladder("key", range(9), dict, 0)
+    ladder = Ladder("key", range(9), dict, 0, stride)
     for start in range(9):
         found = [ladder.highest(last.__ge__, start, 8, stride) for last in range(-1, 9)]
         assert found == [None, *range(9)]

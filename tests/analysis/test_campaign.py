@@ -43,6 +43,8 @@ CASES = [
     ("hard", {"guarantee": {"kind": "hard", "epsilon": 0.5}}),
     ("steady", TERMS),
     ("steady", UNCERTAIN | TERMS | {"policy.steady.penalty": 10}),
+    ("steady", {"crowd.rest": 1, "crowd.habit": 0.3, "policy.steady.penalty": 10}),
+    ("tuned", UNCERTAIN | TERMS),
     ("adaptive", {"crowd.rest": 1, "belief.response.max_bid": 3}),
     ("own.py:Learner", UNCERTAIN | TERMS),
 ]
@@ -136,6 +138,11 @@ def test_under_uncertainty_the_chance_learns_from_the_log():
     chances = (weights * binom.sf(3, 8, binom.sf(8, 100, presence))).sum(axis=0) / weights.sum(axis=0)
     assert chances[1] - chances[0] > 0.3
     assert list(campaign.ask()["chance"]) == pytest.approx(chances, abs=3.5 * math.sqrt(0.25 / 400))
+
+
+def test_a_sample_never_calls_an_open_quota_certain():
+    chances = Campaign(load_scenario("small.toml", {"crowd.size": 60, "crowd.habit": 0.1}), "max-bid").ask()["chance"]
+    assert chances.between(0.999, 1, inclusive="neither").all()
 
 
 def test_bids_count_as_posted_and_a_log_may_go_by_date_and_hour(crowdbid):
