@@ -11,6 +11,7 @@ from analysis.commands.terminal import aligned, print_fit
 if TYPE_CHECKING:
     from scenarios.fitting.response import PilotFit, ResponseFit
 
+_MOST_CURVES_SHOWN = 12
 _MEANINGS = {
     "floor": "the share who accept for nothing",
     "ceiling": "the share who accept at a high enough bid",
@@ -68,11 +69,13 @@ def _summary(result: "PilotFit") -> list[str]:
         "",
         "Acceptance = ceiling - (ceiling - floor) * exp(-bid / scale)",
     ]
-    for name, fit in result.fits.items():
+    for name, fit in list(result.fits.items())[:_MOST_CURVES_SHOWN]:
         lines += [
             *(["", f"At {quoted(name)}, from {fit.pilot.offers.made.sum():,.0f} offers:"] if name else []),
             *_curve(fit),
         ]
+    if (hidden := len(result.fits) - _MOST_CURVES_SHOWN) > 0:
+        lines += ["", f"The curves of {hidden:,} more places are in response.toml."]
     lines.append("")
     if tables := [fit.cautious for fit in result.fits.values() if fit.cautious]:
         where = "all bids and places" if pilot.places else "all bids"

@@ -22,8 +22,8 @@ ROLE_NAMES = {
     "place": f"{START}?{PLACE}|origin|from",
     "count": COUNT,
     "who": WHO,
-    "lat": f"{START}?(?:station)?(?:{_LAT})",
-    "lon": f"{START}?(?:station)?(?:{_LON})",
+    "lat": f"{START}?(?:station|gps|pos)?(?:{_LAT})",
+    "lon": f"{START}?(?:station|gps|pos)?(?:{_LON})",
     "x": "x|easting",
     "y": "y|northing",
     "end-date": f"{END}date",
@@ -42,7 +42,8 @@ VAGUE_COUNT = "value|n|volume|total"  # of people, or as well of money
 _SUM = "total|net|gross|avg|average|mean|unit|ticket|base|order|trip|hourly|daily|amount|sum|in|eur|euros?|usd|gbp|chf"
 MONEY = (
     f"(?:{_SUM})*(?:fare|price|cost|amount|revenue|sale|spend|tip|toll|tax|vat|fee|(?:sur)?charge|paid|pay|payment"
-    f"|income|earning|taking|turnover|profit|wage|umsatz|preis|betrag|prix|montant|eur|euro|usd|gbp|chf)s?(?:{_SUM})*"
+    "|income|earning|taking|turnover|profit|wage|receipt|gross|net|cash|currency|discount|refund"
+    f"|umsatz|preis|betrag|prix|montant|eur|euro|usd|gbp|chf)s?(?:{_SUM})*"
 )
 MEASURE = (
     f"(?:{START}|{END}|gps|station|sensor|site|pos)?(?:{_LAT}|{_LON}|easting|northing|[xy]coord(?:inate)?|coord[xy])"

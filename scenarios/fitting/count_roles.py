@@ -12,9 +12,13 @@ from scenarios.reading.names import listed, name_key, quoted
 from scenarios.reading.numbers import CURRENCY
 from scenarios.reading.table import TOTAL_LABEL, Table
 from scenarios.reading.times import DAY, MINUTE, split_timestamp
+from simulator.arrays import Floats
 from simulator.errors import InputError
 
 _FRACTION = r"[.,](?!0*$|\d{3}$)\d+$"  # three digits may be thousands
+_WHOLE = re.compile(r"[0-9]{1,15}(\.0)?")
+_ROWS_TO_TELL = 24
+_UNIT = r"°[CF]|\(%\)|[ _(\[](hPa|mbar|mm|km/?h|m/s|mph|dBA?|ppm|kWh)[)\]]?$"
 _COUNT_OR_WHO = "the count (or, for traces, --who was seen; if each row is one passer-by, add --events)"
 
 
@@ -43,7 +47,7 @@ def count_layout(finder: Finder, start: list[int], request: CrowdRequest) -> Lay
     anonymous = not finder.offers("who")
     set_aside(finder.called(f"{called.NO_PLACE}|{called.TIME}|{called.DATE}|{called.END}(?:{called.TIME}|date)"))
     set_aside([column for column in finder.free() if finder.holds_dates(column)])
-    set_aside(finder.called(called.MEASURE) + coordinates)
+    set_aside(finder.called(called.MEASURE) + _headed(finder, _UNIT) + coordinates)
     money = set_aside(finder.called(called.MONEY) + _headed(finder, r"[$£¥€₹]|\b(EUR|USD|GBP|CHF)\b"))
     ids = set_aside(finder.called(called.IDENTIFIER) + _headed(finder, r"(?i:[ _.-](id|code))$|[a-z](Id|ID)$"))
     texts = [column for column in finder.free() if finder.is_text(column)]
@@ -147,7 +151,7 @@ def _odd_columns(finder: Finder, columns: list[int], beside_money: bool) -> dict
     fractional = [column for column in columns if finder.share_like(column, _FRACTION) >= 0.5]
     averages = len(fractional) == len(columns) and not beside_money
     counted = [finder.table.header[it] for it in columns if re.fullmatch("(total)?(counts?|cnt)", finder.keys[it])]
-    odd = {}
+    constants, odd = _towering_constants(finder, columns), {}
     for column in columns:
         sample = finder.sample(column)
         if not sample:
@@ -162,6 +166,12 @@ def _odd_columns(finder: Finder, columns: list[int], beside_money: bool) -> dict
             odd[column] = "money or a measurement"
         elif len(columns) > 1 and _is_category(finder.table.columns[column][:2000]):
             odd[column] = "a flag or a category"
+        elif len(columns) > 1 and _numbers_the_rows(finder.table.columns[column][:2000]):
+            odd[column] = "the numbers of the rows"
+        elif _is_running_total(finder.table.columns[column][:2000]):
+            odd[column] = "a running total"
+        elif column in constants:
+            odd[column] = "an id, a coordinate or a measurement"
         elif counted and finder.table.header[column] not in counted:
             odd[column] = f"a detail of {quoted(counted[0])}"
     return {
@@ -176,6 +186,29 @@ def _is_category(cells: Sequence[str]) -> bool:
     return (
         all(len(cell) == 1 for cell in cells) and 1 < changes < len(cells) / 12 and cells.count("0") < 0.9 * len(cells)
     )
+
+
+def _whole_numbers(cells: Sequence[str]) -> Floats:
+    return np.array([float(cell) for cell in cells if _WHOLE.fullmatch(cell)])
+
+
+def _numbers_the_rows(cells: Sequence[str]) -> bool:
+    values = _whole_numbers(cells)
+    return len(values) >= _ROWS_TO_TELL and values[0] <= 1 and bool((np.diff(values) == 1).all())
+
+
+def _is_running_total(cells: Sequence[str]) -> bool:
+    """It never falls, and rises by ever different steps."""
+    steps = np.diff(_whole_numbers(cells))
+    return len(steps) >= 2 * _ROWS_TO_TELL and steps.min() >= 0 and len(np.unique(steps)) >= _ROWS_TO_TELL / 2
+
+
+def _towering_constants(finder: Finder, columns: list[int]) -> set[int]:
+    """Columns that hardly change, and are larger than any count in those that ebb and flow as crowds do."""
+    samples = {column: _whole_numbers(finder.sample(column)) for column in columns}
+    ranges = {column: (each.min(), each.max()) for column, each in samples.items() if len(each) >= _ROWS_TO_TELL}
+    peak = max((high for low, high in ranges.values() if high > 3 * low), default=np.inf)
+    return {column for column, (low, high) in ranges.items() if peak < high <= 1.1 * low}
 
 
 def _refuse_hours_as_places(table: Table, columns: list[int]) -> None:

@@ -46,6 +46,10 @@ def fit_crowd(path: Path, request: CrowdRequest, options: ReadOptions) -> CrowdF
     warnings += fit.warnings
     if deserted := [name for name, peak in zip(fit.places, fit.seen.max(axis=0), strict=True) if not peak]:
         warnings.append(f"Nobody is ever reachable at {listed(deserted)}. Is the sensor off?")
+    flat = (np.ptp(fit.seen, axis=0) == 0) & fit.seen.any(axis=0)
+    if len(fit.slots) >= 24 and flat.any() and not flat.all() and not request.places.names:
+        names = listed(fit.places[place] for place in np.flatnonzero(flat))
+        warnings.append(f"Every slot has the same count at {names}. If that is no place, leave it out with --ignore.")
     return replace(fit, notes=notes + fit.notes, warnings=warnings)
 
 
@@ -73,7 +77,10 @@ def rows_before(table: Table, request: CrowdRequest) -> tuple[Table, Layout]:
     past, layout = before(dated, moments.seconds[0])
     past, layout = before(past, true_moments(past, replace(layout, end=[]), request).seconds[0])
     if "who" in layout.roles:
-        raise InputError(f"--history takes counts, and {table.source} holds traces. Name the counts with --count.")
+        raise InputError(
+            f"--history takes counts, and {table.source} holds traces. Add --events to count each row as one "
+            "passer-by, or name a column of counts with --count."
+        )
     return past, layout
 
 

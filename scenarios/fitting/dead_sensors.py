@@ -13,10 +13,16 @@ _TRICKLE = 0.02  # of the usual count: a holiday or a storm leaves far more than
 _FAILING = 0.25  # likewise, but a holiday may leave as little: it is believed unless the sensor died close by
 _BUSY_PER_HOUR = 3
 _LEAST_MISSED = 30  # people
+_STUCK_STEPS, _STUCK_COUNT = 12, 10  # chance never repeats so large a count so often
 
 
 def dead_steps(people: Floats, steps: Slots) -> Bools:
-    """[steps, places]: runs of next to nobody, over three hours that are usually busy or over all of a shorter day."""
+    """[steps, places]: runs of next to nobody, over three hours that are usually busy or over all of a shorter day.
+
+    And runs in which a sensor is stuck at one number.
+    """
+    stuck = _stuck(people)
+    people = np.where(stuck, np.nan, people)
     usual = _usual(people, steps)
     silent = people <= _TRICKLE * usual
     busy = silent & (usual >= _BUSY_PER_HOUR * min(steps.length / HOUR, 10))
@@ -28,7 +34,17 @@ def dead_steps(people: Floats, steps: Slots) -> Bools:
         missed = np.bincount(run, np.where(silent[:, place], usual[:, place], 0))
         dead[:, place] = silent[:, place] & ((length >= long_enough) & (missed >= _LEAST_MISSED))[run]
         dead[:, place] |= _failing_days(dead[:, place], people[:, place], usual[:, place], steps)
-    return dead
+    return dead | stuck
+
+
+def _stuck(people: Floats) -> Bools:
+    """Only at places whose count otherwise keeps changing: a table of assumed numbers is no sensor."""
+    changes = np.diff(people, axis=0, prepend=np.nan) != 0
+    run = np.cumsum(changes.T).reshape(people.T.shape).T
+    stuck = (np.bincount(run.ravel())[run] >= _STUCK_STEPS) & (people >= _STUCK_COUNT)
+    others = ~stuck & (people >= _STUCK_COUNT)
+    lively = (changes & others).sum(axis=0) > np.maximum(0.8 * others.sum(axis=0), 2 * _STUCK_STEPS)
+    return np.asarray(stuck & lively)
 
 
 def _failing_days(dead: Bools, people: Floats, usual: Floats, steps: Slots) -> Bools:

@@ -22,7 +22,13 @@ def double_counts(names: list[str], people: Floats, notes: list[str]) -> tuple[s
     wholes = {
         " ".join(_TOTAL.sub(" ", text).split()): place for place, text in enumerate(words) if place not in directed
     }
-    parts = {place for place in directed if " ".join(stems[place]) in wholes and stems[place]}
+    whole_of = {place: wholes.get(" ".join(stems[place])) for place in directed if stems[place]}
+    # "North Exit" is no part of "North" if it counts more people.
+    parts = {
+        place
+        for place, whole in whole_of.items()
+        if whole is not None and np.nansum(people[:, place] - people[:, whole]) <= 0
+    }
     totals, doubts = set(), {}
     for total, group in _sums(words, people):
         stem = _TOTAL.sub(" ", words[total]).strip()

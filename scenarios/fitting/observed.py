@@ -107,6 +107,7 @@ def _dead_sensor_warnings(counts: Counts, slots: Slots, request: CrowdRequest) -
     if not dead.any():
         return []
     return [
-        f"A sensor seems to have been dead, as it counted next to nobody at hours that are usually busy: "
-        f"{describe_dead(dead, tally)}. That was read as 'nobody came'. Choose other days or places, or use --history."
+        "A sensor seems to have been dead, as it counted next to nobody at hours that are usually busy, or one number "
+        f"over and over: {describe_dead(dead, tally)}. Those counts were taken as true. Choose other days or places, "
+        "or use --history."
     ]

@@ -19,10 +19,11 @@ from scenarios.fitting.saturating import (
     misfit,
     s_shape_evidence,
 )
-from scenarios.reading.names import quoted
+from scenarios.reading.names import listed, quoted
 from simulator.errors import InputError
 
 _CLEAR_TREND = float(ndtri(0.95))
+_REFUSALS_TOLD = 3
 _NEAR_ZERO = 0.05  # of the median bid
 
 
@@ -72,18 +73,22 @@ def fit_pilot(pilot: Pilot, confidence: float | None = None, straight: bool = Fa
         raise InputError("--straight shapes the cautious curve, so it needs --confidence.")
     places = pilot.places or {"": pilot.offers}
     each = None if confidence is None else 1 - (1 - confidence) / len(places)
-    fits, warnings, refusals = {}, list(pilot.warnings), []
+    fits, refusals = {}, {}
     for name, offers in places.items():
         source = f"{pilot.source} at {quoted(name)}" if name else pilot.source
         try:
             fits[name] = fit_response(replace(pilot, source=source, offers=offers), each, straight)
         except InputError as error:
-            refusals.append(error)
-        else:
-            warnings += [f"At {quoted(name)}: {text}" if name else text for text in fits[name].warnings]
+            refusals[name] = error
     if not fits:
-        raise refusals[0]
-    warnings += [f"A place got no curve. {error}" for error in refusals]
+        raise next(iter(refusals.values()))
+    warnings = list(pilot.warnings)
+    for text in dict.fromkeys(text for fit in fits.values() for text in fit.warnings):
+        where = listed(name for name, fit in fits.items() if text in fit.warnings)
+        warnings.append(f"At {where}: {text}" if pilot.places else text)
+    warnings += [f"A place got no curve. {error}" for error in list(refusals.values())[:_REFUSALS_TOLD]]
+    if untold := list(refusals)[_REFUSALS_TOLD:]:
+        warnings.append(f"Nor did {listed(untold, 100)}.")
     # A scenario has one min_bid. A cautious curve is 0 below its own bids, so it needs no more than the lowest.
     min_bid = (max if confidence is None else min)(fit.min_bid for fit in fits.values())
     for name in [name for name, fit in fits.items() if fit.max_bid <= min_bid]:

@@ -20,6 +20,8 @@ def long(wide):
 
 WITH_MORE_THAN_PLACES = {
     "money": COUNTS.assign(**{"Total revenue": 17, "Tickets (€)": 5, "avg_fare": CENTS}).to_csv(),
+    "takings": COUNTS.assign(receipts=STATION * 7, gross=STATION * 12).to_csv(),
+    "units": COUNTS.assign(**{"Air pressure hPa": 1013, "Outside (°C)": 9}).to_csv(),
     "ids": COUNTS.assign(ObjectID=range(len(TIMES)), batch_id=4).to_csv(),
     "another time": COUNTS.assign(uploaded=TIMES + pd.Timedelta("1D")).to_csv(),
     "directions": COUNTS.assign(**HALVES).to_csv(),
@@ -44,6 +46,7 @@ def test_places_may_sound_like_other_things(fit):
     names = ["Price Street", "Madrid", "Long Lane", "X", "Y", "Drive In", "Quay", "Quay North"]
     counts = pd.DataFrame(RNG.integers(1, 900, (len(TIMES), len(names))), TIMES, names)
     assert fit(counts.to_csv()).places == names
+    assert fit("hour,North,North Exit\n8,100,200\n9,110,230\n").places == ["North", "North Exit"]
     assert fit("hour,A,B,C\n8,100,200,300\n9,110,220,330\n10,90,180,270\n").places == ["A", "B", "C"]
     assert fit(COUNTS.assign(**HALVES).to_csv(), places=PlaceChoice(("Station in",))).places == ["Station in"]
 
@@ -55,10 +58,13 @@ def test_places_may_sound_like_other_things(fit):
         ([f"${value:.0f}" for value in CENTS], "money"),
         (48.85 + CENTS / 1e4, "coordinates"),
         ("0042", "ids"),
+        (range(1, len(TIMES) + 1), "the numbers of the rows"),
+        (STATION.cumsum(), "a running total"),
+        (530_123, "an id, a coordinate"),
         (TIMES.day % 3, "a category"),
         (COUNTS.sum(axis=1), "the sum of 'Station', 'NA', '007'"),
     ],
-    ids=range(6),
+    ids=range(9),
 )
 def test_an_odd_column_is_a_question(fit, column, reason):
     text = COUNTS.assign(Centre=column).to_csv()
@@ -90,6 +96,8 @@ def test_a_doubt_about_a_place_that_is_not_chosen_stops_nothing(fit):
             {"columns": {"place": "post", "count": "flow"}},
             100,
         ),
+        ("hour,zone,total,currency\n8,A,12,EUR\n8,B,3,EUR\n", "--events", {"events": True}, 2),
+        ("time,gps_lat,gps_lon,tag\n8:00,48.1,2.1,7\n9:00,48.2,2.1,7\n", "--who", {"columns": {"who": "tag"}}, 2),
         ("time,lat,lon,tag\n8:00,48.1,2.1,7\n9:00,48.2,2.1,7\n", "--who", {"columns": {"who": "tag"}}, 2),
         (
             "time,zone,party\n8:03,A,2\n8:47,A,3\n9:20,A,1\n",
@@ -105,7 +113,7 @@ def test_a_doubt_about_a_place_that_is_not_chosen_stops_nothing(fit):
             7,
         ),
     ],
-    ids=range(9),
+    ids=range(11),
 )
 def test_a_question_names_the_flag_that_settles_it(fit, content, flag, answer, people):
     with pytest.raises(InputError, match=flag):
@@ -185,6 +193,14 @@ def test_a_dead_sensor_is_told_from_a_closed_place(fit):
     assert "'NA' in 6 counts" in fit(afternoon.to_csv(), window=Window.parse("2024-03-13", "2024-03-13")).warnings[0]
     assert not fit(afternoon.to_csv(), window=Window.parse("2024-03-14")).warnings
     assert not fit(busy.mul((TIMES.day_name() != "Sunday") & (TIMES.hour > 6), axis=0).to_csv()).warnings
+
+
+def test_a_stuck_sensor_and_a_constant_are_told_from_assumed_numbers(fit):
+    stuck = COUNTS.copy()
+    stuck.loc["2024-03-13":"2024-03-14", "NA"] = 137
+    assert "'NA' in 48 counts between 2024-03-13 00:00" in fit(stuck.to_csv()).warnings[0]
+    assert "same count at 'firmware'" in fit(COUNTS.assign(firmware=3).to_csv()).warnings[0]
+    assert not fit(COUNTS.assign(Station=np.where(TIMES.hour < 8, 300, 500)).to_csv()).warnings
 
 
 def test_day_numbers_follow_the_workbooks_own_epoch(fit):
