@@ -133,8 +133,13 @@ class Sandbox:
     def _check_draws(self) -> None:
         if any(_state(generator) != state for generator, state in self._copied):
             self._refuse("a random generator of its own, which would give every replication the same numbers")
-        if [state() for state in self._everybodys] != self._everybodys_before:
-            self._refuse("the global random generator, so that no replication could be repeated")
+        for state, before in zip(self._everybodys, self._everybodys_before, strict=True):
+            if state() != before:
+                self._everybodys[state] -= 1
+                # Or a class that seeds it before each draw would leave it just as it finds it from now on.
+                random.random(), np.random.mtrand._rand.random()
+            if self._everybodys[state] < 0:
+                self._refuse("the global random generator, so that no replication could be repeated")
         # Agents are made in a step of their own. Any draw after the first step still shows after the last.
         if self.replication is not None and self._steps in (1, self._slots + bool(self.agents)):
             self._check_streams(self.replication)
@@ -260,13 +265,14 @@ def _cached(filled: Any) -> list[Any]:
     return [each for each in held if type(each).__module__ != "functools"]
 
 
-def _global_generators(snapshot: Snapshot) -> list[Callable[[], Any]]:
-    """For each that is watched, how to read its state. Dask's and the dashboard's own threads draw from Python's."""
+def _global_generators(snapshot: Snapshot) -> dict[Callable[[], Any], int]:
+    """For each that is watched: how to read its state, and in how many steps other threads may have moved it."""
     python = random.random.__self__  # type: ignore[attr-defined]
-    is_named = any(each is random or each is python or _imports_random(each) for each in snapshot.kept)
-    return [_numpys_global_state] + [random.getstate] * (
-        is_named and threading.current_thread() is threading.main_thread()
-    )
+    watched: dict[Callable[[], Any], int] = {_numpys_global_state: 0}
+    if any(each is random or each is python or _imports_random(each) for each in snapshot.kept):
+        # A Dask worker draws from Python's now and then.
+        watched[random.getstate] = 0 if threading.current_thread() is threading.main_thread() else 3
+    return watched
 
 
 def _imports_random(code: Any) -> bool:

@@ -108,7 +108,7 @@ class Snapshot:
     def digest(self) -> str:
         """Tells apart classes that differ in their code, or in any value that it reaches."""
         plain = sorted((place, _spelled(value)) for place, value in self.values.items() if is_plain(value))
-        return hashlib.sha256(self._packer.packed + repr([plain, *map(_spelled, self.kept)]).encode()).hexdigest()
+        return hashlib.sha256(self._packer.digest() + repr([plain, *map(_spelled, self.kept)]).encode()).hexdigest()
 
     def _pack(self, values: Mapping[Place, Any]) -> None:
         self.values |= values
@@ -127,6 +127,8 @@ class Snapshot:
             self._globals_met.update((id(space), name) for name in names)
             if names:
                 yield Shelf(label, partial(_globals, space, names), partial(_set_global, space))
+            if {"globals", "modules"} & set(code.__code__.co_names):  # it may reach any name of its module
+                yield Shelf(label, partial(_all_globals, space), partial(_set_global, space))
             if code.__defaults__ or code.__kwdefaults__ or vars(code) or "." not in code.__qualname__:
                 yield Shelf(label, partial(_function_attributes, code), partial(_set_attribute, code))
             if code.__closure__:
@@ -145,7 +147,7 @@ def imprint(value: Any) -> tuple[bytes, list[int]]:
     """Differs once anything within `value` has changed."""
     packer = _Packer()
     packer.dump(value)
-    return packer.packed, list(map(id, packer.kept))
+    return packer.digest(), list(map(id, packer.kept))
 
 
 class _Packer(pickle.Pickler):
@@ -153,18 +155,21 @@ class _Packer(pickle.Pickler):
 
     def __init__(self, trying: Any = None) -> None:
         self._buffer = io.BytesIO()
-        super().__init__(self._buffer, pickle.HIGHEST_PROTOCOL)
+        self._arrays: list[pickle.PickleBuffer] = []  # kept out of the pickle, which would copy them several times
+        super().__init__(self._buffer, pickle.HIGHEST_PROTOCOL, buffer_callback=self._arrays.append)
         self._trying = trying
         self.kept: list[Any] = []
         self._numbers: dict[int, int] = {}
         self.generators: list[Any] = []
 
-    @property
-    def packed(self) -> bytes:
-        return self._buffer.getvalue()
+    def digest(self) -> bytes:
+        digest = hashlib.sha256(self._buffer.getvalue())
+        for array in self._arrays:
+            digest.update(array.raw())
+        return digest.digest()
 
     def unpacker(self) -> pickle.Unpickler:
-        return _Unpacker(self.packed, self.kept)
+        return _Unpacker(self._buffer.getvalue(), [np.array(array.raw()) for array in self._arrays], self.kept)
 
     def reducer_override(self, value: Any) -> Any:
         if value is _kept or value is self._trying:
@@ -205,8 +210,8 @@ class _Packer(pickle.Pickler):
 
 
 class _Unpacker(pickle.Unpickler):
-    def __init__(self, packed: bytes, kept: list[Any]) -> None:
-        super().__init__(io.BytesIO(packed))
+    def __init__(self, packed: bytes, arrays: list[Any], kept: list[Any]) -> None:
+        super().__init__(io.BytesIO(packed), buffers=arrays)
         self._kept = kept
 
     def find_class(self, module: str, name: str) -> Any:
@@ -252,6 +257,10 @@ def _globals(space: dict[str, Any], names: list[str]) -> dict[str, Any]:
     return {name: space[name] for name in names if name in space}
 
 
+def _all_globals(space: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in space.items() if name[:2] != "__"}
+
+
 def _attributes(holder: Any) -> dict[str, Any]:
     return {name: value for name, value in vars(holder).items() if name[:2] != "__" or type(value) is FunctionType}
 
@@ -270,7 +279,7 @@ def _contents(cells: dict[str, CellType]) -> dict[str, Any]:
 
 def _set_global(space: dict[str, Any], name: str, value: Any) -> None:
     if value is Absent:
-        del space[name]
+        space.pop(name, None)  # it may lie on two shelves
     else:
         space[name] = value
 

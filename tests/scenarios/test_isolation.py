@@ -1,5 +1,6 @@
 """Whatever a plug-in keeps, and wherever, each replication and each point starts afresh, or the run stops."""
 
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,8 @@ from simulator import Participant
 COUNTERS = {
     "global": "N = 0\ndef count():\n    global N\n    N += 1\n    return N",
     "new global": "def count():\n    global N\n    try: N += 1\n    except NameError: N = 1\n    return N",
+    "globals()": "def count():\n    globals()['n'] = globals().get('n', 0) + 1\n    return n",
+    "own module": "import sys\ndef count():\n m = sys.modules[__name__]\n m.n = getattr(m, 'n', 0) + 1\n return m.n",
     "list": "SEEN = []\ndef count():\n    SEEN.append(1)\n    return len(SEEN)",
     "two names": "A = B = []\ndef count():\n    A.append(1)\n    return len(B)",
     "array": "N = np.zeros(1)\ndef count():\n    N[0] += 1\n    return N[0]",
@@ -178,6 +181,14 @@ def test_one_late_draw_that_changes_nothing_stops_the_run_too(name, slot):
     late = f"0.3 + (self.model.slot == {slot} and self.index == 11 and 0 * {draw})"
     with pytest.raises(RunError, match=r"Person.*generator"):
         payments(drawing(start, late), "max-bid", "Person")
+
+
+@pytest.mark.parametrize(
+    "draw", ["random.seed(self.index) or random.random()", "np.random.seed(1) or np.random.rand()"]
+)
+def test_a_global_generator_stops_the_run_in_a_workers_thread_too(draw):
+    with ThreadPoolExecutor(1) as thread, pytest.raises(RunError, match="Person draws from the global"):
+        thread.submit(payments, drawing("", draw), "max-bid", "Person").result()
 
 
 def test_a_generator_kept_on_the_model_stops_the_run():
