@@ -11,7 +11,6 @@ import numpy as np
 
 from analysis.running.sizing import engine_of, settled
 from policies.base import Policy
-from policies.catalogue import plan_policy
 from scenarios.documents import parse_assignment
 from scenarios.limits import MOST_REPLICATIONS
 from scenarios.markets import build_markets
@@ -89,14 +88,13 @@ class Stage:
 
     def _start_planning(self, name: str, changes: Changes) -> Future[Policy | str]:
         """The policy, or why it failed. It has a thread of its own, so that Ctrl-C need not wait for a long search."""
-        entrant = self.point.entrant(name)
-        _, belief = self._markets(changes, believed=True)
+        market, belief = self._markets(changes, believed=True)
         plan: Future[Policy | str] = Future()
 
         def work() -> None:
             try:
                 with self._planning:
-                    plan.set_result(plan_policy(entrant.kind, belief, self.point.run.seed, entrant.options))
+                    plan.set_result(replace(self.point, market=market, belief=belief).policy(name))
             except RunError as error:
                 plan.set_result(str(error))
             except BaseException as error:

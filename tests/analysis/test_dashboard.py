@@ -107,8 +107,9 @@ def shown(stage, model, element):
         MEMORY | {"belief.crowd.presence": 1, "run.policies": ["soft", "mine.py:Surge"]},
         {"guarantee.kind": "hard", "guarantee.epsilon": 0.5, "sweep.crowd.size": [[12, 20], 5]},
         UNCERTAIN | TERMS | {"run.policies": ["uniform", "mine.py:Surge"]},
+        UNCERTAIN | {"run.policies": ["steady"], "run.engine": "fast", "crowd.size": [90, 140]},
     ],
-    ids=["as written", "memory and belief", "hard and swept", "uncertainty and terms"],
+    ids=["as written", "memory and belief", "hard and swept", "uncertainty and terms", "a search on the run's engine"],
 )
 def test_replication_n_is_row_n_of_the_results(path, overrides):
     scenario = load_scenario(path, overrides)
