@@ -2,7 +2,7 @@
 
 MOST_FILE_BYTES = 400_000_000  # also of a workbook's sheets, unpacked
 MOST_TABLE_CELLS = 25_000_000
-MOST_WORKBOOK_CELLS = 5_000_000  # with values, in the sheets that are read
+MOST_WORKBOOK_CELLS = 5_000_000  # with values, in all its sheets
 
 MOST_SLOTS = 100_000
 MOST_LOCATIONS = 10_000

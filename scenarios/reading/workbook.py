@@ -84,7 +84,7 @@ def _read_sheets(data: bytes, source: str, name: str | None) -> tuple[dict[str, 
         with warnings.catch_warnings():
             # openpyxl warns of styles and extensions that it drops; only the values matter here.
             warnings.simplefilter("ignore")
-            _check_unpacked_size(data, source)
+            _check_size(data, source)
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
             sheets = _chosen_sheets(book, source, name)
             filled = {sheet.title: rows for sheet in sheets if (rows := dict(_filled_rows(book, sheet)))}
@@ -97,8 +97,10 @@ def _read_sheets(data: bytes, source: str, name: str | None) -> tuple[dict[str, 
         ) from None
 
 
-def _check_unpacked_size(data: bytes, source: str) -> None:
-    parts = [part for part in zipfile.ZipFile(io.BytesIO(data)).infolist() if "/media/" not in part.filename]
+def _check_size(data: bytes, source: str) -> None:
+    """Before openpyxl sees it, which may parse a whole sheet just to open it."""
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    parts = [part for part in archive.infolist() if "/media/" not in part.filename]
     for sizes, most, what in (
         (parts, MOST_FILE_BYTES, "it is"),
         ([part for part in parts if _READ_WHOLE.search(part.filename)], _MOST_BYTES_READ_WHOLE, "its styles are"),
@@ -107,22 +109,21 @@ def _check_unpacked_size(data: bytes, source: str) -> None:
             raise InputError(
                 f"{source}: unpacked, {what} larger than the limit of {most / 1e6:g} MB. Save the sheet as CSV."
             )
+    values = cells = 0
+    for part in (part for part in parts if "worksheets/" in part.filename):
+        with archive.open(part) as xml:
+            while piece := xml.read(2**22):
+                check_cells(values := values + len(_END_OF_VALUE.findall(piece)), source, MOST_WORKBOOK_CELLS)
+                check_cells(cells := cells + piece.count(b"<c "), source)  # those that are only formatted, too
 
 
 def _chosen_sheets(book: Any, source: str, name: str | None) -> list[Any]:
-    sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-    if name is not None:
-        names = NameIndex([sheet.title for sheet in book.worksheets])
-        if (index := names.find(name)) is None:
-            raise InputError(f"{source} has no sheet {quoted(name)}. {names.advice(name)}")
-        sheets = [book.worksheets[index]]
-    values = 0
-    for sheet in sheets:
-        with sheet._get_source() as xml:
-            while piece := xml.read(2**22):
-                values += len(_END_OF_VALUE.findall(piece))
-                check_cells(values, source, MOST_WORKBOOK_CELLS)
-    return sheets
+    if name is None:
+        return [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    names = NameIndex([sheet.title for sheet in book.worksheets])
+    if (index := names.find(name)) is None:
+        raise InputError(f"{source} has no sheet {quoted(name)}. {names.advice(name)}")
+    return [book.worksheets[index]]
 
 
 def _is_prose(rows: _Sparse) -> bool:

@@ -1,5 +1,6 @@
 """What reaches a worker: a plug-in's source, its data and its plan, and a large job only once."""
 
+import multiprocessing
 import pickle
 import shutil
 import subprocess
@@ -127,6 +128,7 @@ def test_windows_gets_at_most_61_workers(monkeypatch):
     class Pool(workers.InProcess):
         def __init__(self, count, *_):
             assert count <= 61
+            self._result_queue = multiprocessing.SimpleQueue()
 
     monkeypatch.setattr(workers, "ProcessPoolExecutor", Pool)
     monkeypatch.setattr(sys, "platform", "win32")

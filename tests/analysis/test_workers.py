@@ -12,6 +12,7 @@ from pathlib import Path
 import psutil
 import pytest
 
+from simulator.compiler import COMPILING
 from tests.small_scenario import REFERENCE, ROOT, SURGE, tables
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
@@ -70,7 +71,7 @@ def finish(process):
         errors = process.communicate(timeout=240)[1]
     finally:
         process.kill()
-    return process.returncode, errors
+    return process.returncode, errors.replace(COMPILING + "\n", "")
 
 
 def wait_for(condition):
@@ -154,10 +155,8 @@ if __name__ == "__main__":
 
 def test_a_worker_that_dies_halfway_through_a_result_hangs_nothing(tmp_path):
     (tmp_path / "half.py").write_text(HALF_A_RESULT)
-    process = subprocess.Popen(
-        [sys.executable, tmp_path / "half.py"], env=os.environ | {"PYTHONPATH": str(ROOT)}, stderr=subprocess.PIPE
-    )
-    assert b"A worker died" in finish(process)[1]
+    words, environment = [sys.executable, tmp_path / "half.py"], os.environ | {"PYTHONPATH": str(ROOT)}
+    assert "A worker died" in finish(subprocess.Popen(words, env=environment, stderr=subprocess.PIPE, text=True))[1]
 
 
 @contextmanager

@@ -155,8 +155,9 @@ def sheet_of(rows):
             )
         ),
         lambda: repacked(workbook(), "xl/styles.xml", lambda xml: xml + b" " * 30_000_000),
+        lambda: sheet_of((b"<row>" + b"<c />" * 10_000 + b"</row>") * (MOST_TABLE_CELLS // 10_000 + 1)),
     ],
-    ids=["cells", "ragged", "workbook", "diagonal", "styles"],
+    ids=["cells", "ragged", "workbook", "diagonal", "styles", "empty cells"],
 )
 def test_a_table_past_a_limit_is_refused(make):
     with pytest.raises(InputError, match="the limit of"):
