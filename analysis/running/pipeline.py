@@ -6,10 +6,8 @@ from typing import Any
 
 from analysis.running.parcel import Parcel
 from analysis.running.point_work import PointWork, Task
-from analysis.running.workers import InProcess, Workers
+from analysis.running.workers import WORKER_LOST, InProcess, Workers
 from simulator.errors import RunError, describe_failure
-
-_WORKER_LOST = "A worker died before it finished its task. It may have been killed, or have run out of memory."
 
 
 def work_through(points: Iterator[PointWork], workers: Workers, plan_here: bool) -> None:
@@ -41,7 +39,7 @@ def work_through(points: Iterator[PointWork], workers: Workers, plan_here: bool)
             try:
                 under_way[workers.executor.submit(task.function, *task.arguments)] = task
             except BrokenExecutor:
-                raise RunError(_WORKER_LOST) from None
+                raise RunError(WORKER_LOST) from None
 
     while True:
         supply()
@@ -63,7 +61,7 @@ def _result(future: Future[Any]) -> Any:
     except (RunError, MemoryError):
         raise
     except BrokenExecutor:
-        raise RunError(_WORKER_LOST) from None
+        raise RunError(WORKER_LOST) from None
     except CancelledError:
         raise RunError("The cluster cancelled a task. Its scheduler may have stopped.") from None
     except Exception as error:

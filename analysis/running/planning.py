@@ -79,7 +79,7 @@ def plan_point(
     if (states := planning_states(belief)) > MOST_PLANNING_STATES:
         warning = (
             f"This market has {states:,} planning states. Above {MOST_PLANNING_STATES:,} there is no payment_floor, "
-            "and optimal, adaptive and tuned are not among the default policies."
+            "and steady, optimal, adaptive and tuned are not among the default policies."
         )
     market_note = " ".join(filter(None, notes))
     lower_bound = yardstick.payment if yardstick else None

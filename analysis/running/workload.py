@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -32,8 +33,8 @@ def run_points(
     point_at: Callable[[int], Point], count: int, recorder: Recorder, work: Path, workers: int | None, cluster: Any
 ) -> str:
     """Leave each point's `finished_folder` in `work`, and say who did the work."""
-    if workers is not None and not 1 <= workers <= _MOST_WORKERS:
-        raise InputError(f"--workers is {workers}. It must be a whole number from 1 to {_MOST_WORKERS:,}.")
+    if workers is not None and not (isinstance(workers, Integral) and 1 <= workers <= _MOST_WORKERS):
+        raise InputError(f"--workers is {workers!r}. It must be a whole number from 1 to {_MOST_WORKERS:,}.")
     forecasts = [_forecast(settled(point_at(index), count)) for index in range(count)]
     replays = _share_replays(forecasts)
     left = [index for index in range(count) if not finished_folder(work, index).exists()]

@@ -51,6 +51,8 @@ def run_scenario(
     under `if __name__ == "__main__":`. `cluster` is a Dask scheduler's address, or a `Client`. With `keep=False`
     nothing stays on the disk, and the results are held in memory.
     """
+    if not isinstance(scenario, Scenario):
+        raise InputError("The scenario must be one that load_scenario has returned.")
     if not keep:
         if out is not None:
             raise InputError("keep=False leaves nothing on the disk, so there can be no `out`. Give one or the other.")

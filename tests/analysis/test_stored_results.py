@@ -130,3 +130,11 @@ def test_a_file_system_without_locks(crowdbid, monkeypatch, code):
         run()
     assert len(run().summary) == 2
     assert not Path("out/.unfinished").exists()
+
+
+@pytest.mark.parametrize("workers", [0, 1.5, "2"])
+def test_bad_arguments_of_a_run_are_named(crowdbid, workers):
+    with pytest.raises(InputError, match=r"`workers` is .* whole number"):
+        run_scenario(load_scenario("small.toml"), workers=workers, keep=False)
+    with pytest.raises(InputError, match="load_scenario"):
+        run_scenario("small.toml")
