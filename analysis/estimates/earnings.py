@@ -21,7 +21,7 @@ def gini(record: Record) -> float:
     """The mean difference between two people's earnings over twice their mean. 0 where nobody earns anything."""
     people, earned = record.earnings.size, np.sort(record.earnings[record.earnings > 0])
     # Each counts once for everybody who is poorer, and once against for everybody who is richer.
-    weights = people - 1 - 2 * np.arange(earned.size)[::-1]
+    weights = np.arange(people + 1 - 2 * earned.size, people, 2.0)
     return max(0.0, float((weights * earned).sum() / (people * earned.sum()))) if earned.size else 0.0
 
 

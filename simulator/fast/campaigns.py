@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simulator.arrays import Floats, Keys
+from simulator.arrays import Floats, Ints, Keys
 from simulator.bidding import View
 from simulator.conditions import Conditions
 from simulator.fast.counts_kernel import draw_counts, pay_people
@@ -14,13 +14,12 @@ from simulator.market import Market
 
 class Campaigns:
     def __init__(self, market: Market, keys: Keys, engine: str, earnings: bool = False) -> None:
-        """`engine` is `fast` or `counts`. With `earnings` the block keeps what each person is paid."""
+        """`engine` is `fast` or `counts`. With `earnings`, `fast` follows what each person is paid."""
         self.market, self.slot = market, 0
         follows_people = engine == "fast" and (earnings or market.crowd.tracks_people)
-        self.rules, self.block = plain_rules(market), _block(market, keys, follows_people, earnings)
+        self.rules, self.block = plain_rules(market), _block(market, keys, follows_people, earnings and follows_people)
         self._conditions = Conditions(market, keys)
         self._decide = draw_counts if engine == "counts" else play_with_memory if follows_people else count_acceptances
-        self._people = np.arange(market.crowd.size.max()) if earnings and not follows_people else None
 
     def view(self) -> View:
         block = self.block
@@ -35,9 +34,16 @@ class Campaigns:
         block.presence.T[...] = self._conditions.presence(slot)
         self._decide(self.rules, block, slot)
         settle(self.rules, block, slot)
-        if self._people is not None:
-            pay_people(self.rules, block, slot, self._people)
         self.slot += 1
+
+    def people(self, lane: int, bids: Floats, accepted: Ints) -> tuple[Ints, Floats]:
+        """Each person's jobs and earnings in one finished campaign, whose cells had these bids and acceptances."""
+        if self._decide is not draw_counts:
+            return self.block.jobs[lane], self.block.earnings[lane]
+        count, hired = self.market.crowd.participants, self.market.terms.hires(accepted, self.rules.required)
+        jobs, earnings = np.zeros(count, np.int64), np.zeros(count)
+        pay_people(self.rules, self.block.keys[lane], bids, hired, jobs, earnings)
+        return jobs, earnings
 
 
 def plain_rules(market: Market) -> Rules:

@@ -93,12 +93,12 @@ def queue(key: np.uint64, slot: int, location: int, size: int, length: int, peop
 
 
 @compiled
-def pay_people(rules: Rules, block: Block, slot: int, people: Ints) -> None:
-    first = 0
+def pay_people(rules: Rules, key: np.uint64, bids: Floats, hired: Ints, jobs: Ints, earnings: Floats) -> None:
+    """For one campaign, given as [slots, locations]. Location by location, so that its people stay in the cache."""
+    first, people = 0, np.arange(rules.size.max())
     for location in range(rules.size.size):
-        size = rules.passing[slot, location]
-        for lane in range(block.keys.size):
-            for person in queue(block.keys[lane], slot, location, size, block.hired[location, lane], people):
-                block.jobs[lane, first + person] += 1
-                block.earnings[lane, first + person] += block.bids[location, lane]
+        for slot in range(bids.shape[0]):
+            for person in queue(key, slot, location, rules.passing[slot, location], hired[slot, location], people):
+                jobs[first + person] += 1
+                earnings[first + person] += bids[slot, location]
         first += rules.size[location]

@@ -48,9 +48,9 @@ def run_compiled(
         ledger.successes[start : start + width] = block.successes.T
         if recorder is not None:
             bids, accepted = (np.stack(part, axis=1) for part in zip(*history, strict=True))
-            books = block.spent.T.copy(), block.successes.T.copy(), block.jobs, block.earnings
-            for parts in zip(numbers, bids, accepted, *books, strict=True):
-                recorder(Record(market, *parts))
+            for lane, number in enumerate(numbers):
+                cells, books = (bids[lane], accepted[lane]), (block.spent[:, lane], block.successes[:, lane])
+                recorder(Record(market, number, *cells, *books, *campaigns.people(lane, *cells)))
     return ledger
 
 
@@ -75,7 +75,7 @@ def _block_width(market: Market, engine: str, recorded: bool) -> int:
     """Few enough replications to stay in the processor's cache, and enough to repay each slot's trip to Python."""
     widest, people = max(32, min(2048, 32_768 // market.locations)), max(1, market.crowd.participants)
     if recorded:
-        widest = min(widest, 2_000_000 // (people + market.required.size))
+        widest = min(widest, 2_000_000 // (people * (engine == "fast") + market.required.size))
     elif engine == "fast":  # compiled code cannot be interrupted, so no call to it may take long
         widest = min(widest, (1_000_000 if market.crowd.tracks_people else 100_000_000) // people)
     return max(1, widest)
