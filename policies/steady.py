@@ -1,6 +1,7 @@
 """`steady`: the policy to deploy."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -45,7 +46,9 @@ class Steady(Policy):
             return
         risk = 1 - market.guarantee.target
         seconds = trial_seconds(market) + LEARNING_SECONDS * market.required.size * bool(market.uncertainty)
-        count = BUDGET.confirmation_size(risk, seconds)
+        # Below 0.95, as many misses would leave a margin that is small beside the risk, but many points wide.
+        more = max(1.0, (risk / 0.05) ** 2 * (1 - risk))
+        count = replace(BUDGET, effort=BUDGET.effort * more).confirmation_size(risk, seconds)
         trials = Trials(market, self.seed, BUDGET.replications(count, risk) if count else _PILOT)
         player_at = self._players(trials, int(np.clip(1 / seconds, 10, _PILOT)))
         # About what a cell costs at the highest bid. One promise for all locations puts one price on all shortfalls.

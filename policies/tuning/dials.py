@@ -89,17 +89,20 @@ def screening_size(count: int, risk: float) -> int:
     return min(count, max(int(count * _SCREENING_SHARE), math.ceil(_FEWEST_MISSES / risk)))
 
 
-def goal_for(trials: Trials, count: int) -> float:
-    """The probit of a risk at which every promise is likely to pass, here and in the run that reports it."""
+def goal_for(trials: Trials, count: int, caution: float = 2.0) -> float:
+    """The probit of a risk at which every promise is likely to pass, here and in the run that reports it.
+
+    A `caution` of 2 allows for bad luck both in the aim and in the confirmation. At 1, some must be repeated.
+    """
     risk, luck = 1 - trials.market.guarantee.target, -ndtri(0.02 / trials.promises)
     shorter = math.sqrt(count / max(_REPORTED, _REPORTED_MISSES / risk))
-    deviations = max(2 * luck - ndtri(_TAIL), 1 + (luck - ndtri(0.025)) * shorter)
+    deviations = max(caution * luck - ndtri(_TAIL), 1 + (luck - ndtri(0.025)) * shorter)
     return float(ndtri(risk / (1 + deviations * math.sqrt((1 - risk) / (risk * count)))))
 
 
 def goal_within_reach(trials: Trials, count: int) -> Floats | float:
     """Where even the highest bids run much of the risk, the last of it would cost without end: aim short of that."""
-    market, goal = trials.market, goal_for(trials, count)
+    market, goal = trials.market, goal_for(trials, count, caution=1.0)
     if not market.crowd.memoryless:  # the highest bids may use up the crowd, and so are no limit
         return goal
     risk = 1 - market.guarantee.target
