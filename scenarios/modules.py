@@ -3,6 +3,7 @@
 import hashlib
 import linecache
 import sys
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.machinery import ModuleSpec
@@ -16,7 +17,7 @@ from urllib.parse import quote
 
 from scenarios.reading.decoding import decode, read_bytes
 from simulator.errors import USERS_MODULES, InputError
-from simulator.sandbox import ONE_AT_A_TIME
+from simulator.sandbox import ONE_AT_A_TIME, isolate
 
 _PREFIX = "crowdbid_plugin_"
 
@@ -103,13 +104,31 @@ def load_file(file: InputFile) -> ModuleType:
         for name, source in sources.items():
             if source.code == code and all(each.is_on_disk() for each in source.data_files.values()):
                 return sys.modules[name]
-        return _run(Source(code))
+        module = _run(Source(code))
+        _make_importable(module.__name__, code)
+        return module
 
 
 def load_source(source: Source) -> ModuleType:
     """The module that another process has loaded."""
     with ONE_AT_A_TIME:
         return next((sys.modules[name] for name, known in sources.items() if known == source), None) or _run(source)
+
+
+def _make_importable(name: str, code: InputFile) -> None:
+    """For the processes of `mesa.batch_run` or of the plug-in itself, which inherit `sys.path` and import by name."""
+    arguments = f"__name__, {str(code.path)!r}, {code.data!r}"
+    with suppress(OSError):
+        folder = _scratch().name
+        Path(folder, f"{name}.py").write_text(f"import {__name__}\n{__name__}.stand_in({arguments})", "utf-8")
+        sys.path += [folder] * (folder not in sys.path)
+
+
+def stand_in(name: str, path: str, data: bytes) -> None:
+    sys.modules[name] = module = load_source(Source(_arrived(path, data)))
+    for kind in vars(module).values():
+        if isinstance(kind, type) and kind.__module__ == module.__name__ and {"bids", "accepts"} & set(dir(kind)):
+            isolate(kind)
 
 
 def _run(source: Source) -> ModuleType:

@@ -77,11 +77,12 @@ def _check_that_it_repeats(played: Record, policy: Bidder, seed: int, engine: st
         generators = _own_generators(model)
         again = _play(model, earnings=False)
         drawn_from = generators.items() - _own_generators(model).items()
-    bids_differ = ~np.isclose(again.bids, played.bids, rtol=1e-9, atol=0).all(axis=1)
+    bids_differ = ~np.asarray(np.isclose(again.bids, played.bids, rtol=1e-9, atol=0).all(axis=1))
     differs = np.flatnonzero(bids_differ | (again.accepted != played.accepted).any(axis=1))
     if differs.size:
-        by_policy = kind is None or bids_differ[differs[0]]
-        who, source = (f"Policy {policy.name}", "view") if by_policy else (f"Participant {kind.__name__}", "self")
+        who, source = f"Policy {policy.name}", "view"
+        if kind and not bids_differ[differs[0]]:
+            who, source = f"Participant {kind.__name__}", "self"
         raise PluginError(
             f"{who} does not repeat: replication {played.replication + 1} came out differently when it was played "
             f"again. It must take its random numbers from {source}.uniform(), not from a generator of its own, and "

@@ -281,7 +281,7 @@ def _imports_random(code: Any) -> bool:
 
 def _numpys_global_state() -> Any:
     """Read in place, since `get_state` takes as long as a small market's slot."""
-    bits = np.random.get_bit_generator()
+    bits = np.random.mtrand._rand._bit_generator
     is_twister = type(bits) is np.random.MT19937
     return ctypes.string_at(bits.ctypes.state_address, _TWISTER_BYTES) if is_twister else _state(bits)
 

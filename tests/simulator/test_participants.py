@@ -12,7 +12,7 @@ from simulator import InputError, MarketModel, Participant, RunError, simulate
 from tests.markets import build
 from tests.simulator.test_engines import assert_same
 from tests.simulator.test_terms_and_uncertainty import sheet_of
-from tests.small_scenario import ROOT
+from tests.small_scenario import ROOT, SURGE
 
 GENERATOR = np.random.default_rng(42)
 
@@ -180,7 +180,9 @@ def test_agent_records_come_through_mesas_usual_call(kind):
 
 
 BATCH_RUN = """
-import json, mesa, numpy as np
+import json, mesa, numpy as np, sys, tomllib
+from scenarios import load_scenario
+from tests.small_scenario import SMALL
 from policies import BUILT_IN
 from simulator import MarketModel, simulate
 from tests.markets import build
@@ -192,13 +194,23 @@ for more, iterations in (({}, 4), ({"replication": [0, 1]}, 2), ({"seed": [1, 2,
     rows = mesa.batch_run(MarketModel, parameters, iterations=iterations, display_progress=False)
     alone = [simulate(market, policy, 1, seed=row.get("seed") or 1, first=row["replication"]) for row in rows]
     print(json.dumps([[row["payment"] for row in rows], [ledger.payment.sum() for ledger in alone]]))
+
+point = load_scenario(tomllib.loads(SMALL), policies=[sys.argv[1] + ":Surge"]).point()
+parameters = {"market": point.market, "policy": point.policy("Surge")}
+rows = mesa.batch_run(MarketModel, parameters, number_processes=2, iterations=4, display_progress=False)
+rows.sort(key=lambda row: row["replication"])
+print(json.dumps([[row["payment"] for row in rows], simulate(*parameters.values(), 4).total_payment().tolist()]))
 """
+# Its count of calls must start afresh in each replication, in Mesa's processes too.
+COUNTING = "CALLS = []\n" + SURGE.replace("view.slot - view", "(CALLS.append(1) or len(CALLS)) - view")
 
 
-def test_batch_run_plays_distinct_replications_and_names_them():
+def test_batch_run_plays_distinct_replications_and_names_them(tmp_path):
+    (tmp_path / "mine.py").write_text(COUNTING)
     # In a process of its own, since it sets the start method of the one that it runs in.
-    lines = subprocess.check_output([sys.executable, "-W", "ignore", "-c", BATCH_RUN], cwd=ROOT).splitlines()
-    assert len(lines) == 3
+    words = [sys.executable, "-W", "ignore", "-c", BATCH_RUN, tmp_path / "mine.py"]
+    lines = subprocess.check_output(words, cwd=ROOT, timeout=120).splitlines()
+    assert len(lines) == 4
     for payments, alone in map(json.loads, lines):
         assert len(set(payments)) == 4
         assert payments == pytest.approx(alone)
