@@ -63,8 +63,8 @@ class Participant(mesa.Agent):  # type: ignore[misc]
     def chance(self, bid: float) -> float:
         """ρ(bid), here and now."""
         curve = self.model.market.curve[self.model.slot, self.location]
-        felt = bid / self.model.conditions.price[0, self.location]
-        return float(curve.accept(min(max(felt, 0.0), curve.max_bid)))
+        felt = bid / float(self.model.conditions.price[0, self.location])
+        return float(curve.accept(min(max(felt, 0.0), float(curve.max_bid))))
 
     def uniform(self) -> float:
         """A keyed draw on [0, 1) for a subclass's own use, fresh at each call."""
