@@ -64,7 +64,7 @@ class Participant(mesa.Agent):  # type: ignore[misc]
         """ρ(bid), here and now."""
         curve = self.model.market.curve[self.model.slot, self.location]
         felt = bid / float(self.model.conditions.price[0, self.location])
-        return float(curve.accept(min(max(felt, 0.0), float(curve.max_bid))))
+        return float(curve.accept(np.asarray(min(max(felt, 0.0), float(curve.max_bid)))))
 
     def uniform(self) -> float:
         """A keyed draw on [0, 1) for a subclass's own use, fresh at each call."""
