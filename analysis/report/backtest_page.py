@@ -119,7 +119,7 @@ def _comparison(backtest: Backtest) -> Listing:
 def _worst_weeks(backtest: Backtest) -> Listing:
     rows, kinds = words.worst_weeks(backtest, _WORST_WEEKS), {"week from": "label", "weakest place": "name"}
     columns = {key.capitalize(): [Entry(row[key], kind=kinds.get(key, "number")) for row in rows] for key in rows[0]}
-    caption = "What it delivered at the week's weakest place and at all of them, and its payment per place."
+    caption = "What it delivered at the week's weakest place and overall, and its payment per place."
     return listing(columns, f"{caption} Where hindsight falls short too, no bid could have found enough people.")
 
 

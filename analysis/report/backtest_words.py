@@ -51,7 +51,7 @@ def findings(backtest: Backtest) -> str:
     if best["verdict"] == "met" and backtest.manifest["scope"] == "each":
         place, there = best["worst_location"], best["worst_location_robustness"]
         if not keeps(there, backtest.promised):
-            sentences.append(f"That is a mean over places: at {place} it delivered {figure_of(backtest, there)}.")
+            sentences.append(f"Places differ: at {place} it delivered only {figure_of(backtest, there)}.")
     cheaper = table[(table["verdict"] == "missed") & (table["payment"] < best["payment"])]
     sentences += [
         f"{row['policy']} pays less, and delivered only {figure_of(backtest, row['delivered'])}."
@@ -84,7 +84,7 @@ def worst_weeks(backtest: Backtest, most: int) -> list[dict[str, str]]:
             "week from": start,
             "weakest place": places["location"][start],
             "there": figure_of(backtest, places[column][start]),
-            "all places": figure_of(backtest, own["robustness"][start]),
+            "overall": figure_of(backtest, own["robustness"][start]),
             HINDSIGHT: figure_of(backtest, ideal["robustness"][start]),
             "payment": money(own["payment"][start]),
         }

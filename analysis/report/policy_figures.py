@@ -112,7 +112,7 @@ def thinner_crowd(study: Study) -> Drawing | None:
     # Labels stand on a white ground, as they may cross a line.
     ground = {"facecolor": "white", "edgecolor": "none", "pad": 0.6}
     for axes, values, texts in (
-        (chances, 100 * sure, map(study.percentage, sure)),
+        (chances, 100 * sure, (study.percentage(each).replace("under ", "<") for each in sure)),
         (payments, paid, map(money, paid)),
     ):
         axes.plot(x, values, color=mark.colour)

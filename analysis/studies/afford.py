@@ -33,6 +33,7 @@ _COLUMNS = ("payment", "payment_p95", "robustness", "verdict", "overrun", "overr
 _FEWEST_REPLICATIONS = 100
 # A 95th percentile is good to about 1% at 2,000 replications, and the answer hangs on it.
 _SHARPER, _SECONDS_FOR_SHARPER = 20_000, 2.0
+_NARROW = 1.05  # times the budget
 _CURVE = (-3, -1, 1)  # strides from the answer
 
 
@@ -113,11 +114,16 @@ class _Search:
         """The rung that fits while the next does not; failing that, the cheapest that keeps the guarantee."""
         ladder, top = self.ladder, len(self.ladder.values) - 1
 
-        def may_fit(rung: int) -> bool:
-            return bool(self.trial(rung)["verdict"] != "missed" and self.trial(rung)["payment_p95"] <= self.budget)
+        def may_fit(rung: int, slack: float = 1.0) -> bool:
+            trial = self.trial(rung)
+            return bool(trial["verdict"] != "missed" and trial["payment_p95"] <= slack * self.budget)
 
         # A verdict of "unclear" can come by chance far from the answer, so at first it does not turn the search back.
         rung = ladder.highest(may_fit, ladder.start, top, ladder.stride)
+        # A plan that is searched by simulation can come out dear by chance, so one narrow miss is not the end.
+        by_chance = not self.scenario.point().belief.has_exact_figures
+        while by_chance and rung is not None and rung + 2 <= top and may_fit(rung + 1, _NARROW) and may_fit(rung + 2):
+            rung = ladder.highest(may_fit, rung + 2, top, 1)
         if rung is not None:
             rung = ladder.highest(lambda each: bool(self.trial(each)["fits"]), rung, rung, 1)
         if rung is not None:

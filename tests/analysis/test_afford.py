@@ -8,6 +8,7 @@ from analysis import Results, afford, run_scenario
 from analysis.report.afford_figure import cost_curve
 from analysis.report.canvas import theme
 from analysis.report.study import Study
+from analysis.studies.afford import _Search
 from analysis.studies.ladders import Ladder, ladder_for
 from scenarios import load_scenario
 from tests.analysis.report_cases import page_text
@@ -90,6 +91,14 @@ def test_a_users_policy_is_limited_by_its_verdict_and_the_folder_replays(crowdbi
     assert "step = 0.3" in Path("answer/scenario/scenario.toml").read_text()
     assert crowdbid("replay", "answer", "--policy", "Surge", "--replication", 3).status == 0
     assert "--overwrite" in crowdbid(*words, "--budget", 999).err
+
+
+def test_a_plan_that_is_dear_by_chance_does_not_end_the_search(crowdbid):
+    scenario = load_scenario("small.toml", {"uncertainty.swing": 0.1})
+    costs = [90, 92, 104, 96, 98, 101, 103]
+    trials = {rung: {"verdict": "met", "payment_p95": cost, "fits": cost <= 100} for rung, cost in enumerate(costs)}
+    for start in range(7):
+        assert _Search(scenario, Ladder("key", costs, dict, start, 1), 100, Path(), 1, None, trials).answer() == 4
 
 
 @pytest.mark.parametrize("stride", [1, 3])

@@ -1,12 +1,15 @@
 """The advice says what it passes over and what it rests on, alike in the terminal, the page and a notebook."""
 
 import shlex
+from types import SimpleNamespace
 
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
 from analysis.commands.compare import show_results
-from analysis.report import advice
+from analysis.estimates.delivery import delivered
+from analysis.report import advice, backtest_words
 from analysis.report.answer import answer, sweep_answer
 from analysis.report.canvas import theme
 from analysis.report.policy_figures import thinner_crowd
@@ -63,7 +66,7 @@ def test_a_thinner_crowd_is_in_words_and_in_the_figure(results, page, capsys):
 def test_the_first_page_is_in_money_and_leaves_the_paper_for_later(results, page):
     first, _, rest = page.partition("The policies compared")
     assert money(results.summary.set_index("policy").loc["steady", "payment_p95"], "EUR") in first
-    assert "prices.xlsx" in first
+    assert "prices.xlsx" in first and "people are paid only in a slot that succeeds" in first
     assert [word for word in ("paper", "soft", "lower-bound", "max-bid", "robustness", "floor") if word in first] == []
     assert "lower-bound is a bound only in the paper's market" in rest
 
@@ -120,6 +123,19 @@ def test_a_sweep_is_summed_up(tmp_path):
     lead, paid = sweep_answer(Study(results)), results.summary.query("policy == 'steady'")["exact_payment"].tolist()
     assert lead.headline == "Use steady at 2 of the 3 points"
     assert [fact.value for fact in lead.facts] == [money(paid[2]), money(paid[0])]
+
+
+def test_a_backtest_that_keeps_its_promise_on_average_says_where_it_did_not():
+    sure = {"steady": [0.99, 0.85], "hindsight": [0.9, 0.9]}
+    rows = pd.DataFrame(
+        {"start": "2025-06-02", "policy": policy, "location": place, "payment": 5.0, "robustness": value}
+        for policy, values in sure.items()
+        for place, value in zip(("North", "South"), values, strict=True)
+    )
+    manifest = {"scope": "each", "currency": ""}
+    backtest = SimpleNamespace(rows=rows, delivered=delivered(rows, 0.9), promised=0.9, manifest=manifest)
+    assert "at South it delivered only 0.850. With only 1 week," in backtest_words.findings(backtest)
+    assert backtest_words.verdicts(backtest) == ["met", "-"]
 
 
 def test_without_a_sheet_the_page_gives_a_command_that_works(tmp_path, crowdbid, monkeypatch):
