@@ -69,6 +69,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except (InputError, RunError, OSError) as error:
         print("Error: " + "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        print("Error: There is not enough memory for this input.", file=sys.stderr)
+        sys.exit(1)
     except SystemExit as stop:
         if stop.code == 130:
             print("Interrupted." + ("" if name else " The same command goes on from here."), file=sys.stderr)

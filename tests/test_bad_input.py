@@ -103,3 +103,9 @@ def test_a_fault_in_an_included_file_names_that_file(crowdbid):
     Path("part.toml").write_text("[crowd]\nherding = 7")
     Path("whole.toml").write_text('include = ["part.toml"]\n' + SMALL)
     assert_refused(crowdbid, ["whole.toml"], ["part.toml: crowd.herding is 7"])
+
+
+def test_running_out_of_memory_is_an_error_without_a_traceback(crowdbid, monkeypatch):
+    monkeypatch.setattr("scenarios.fitting.crowd_fit.read_crowd_table", lambda *_: bytearray(2**62))
+    finished = crowdbid("fit-crowd", "small.toml", "--out", "out")
+    assert (finished.status, finished.err) == (1, "Error: There is not enough memory for this input.\n")

@@ -1,6 +1,5 @@
 """A backtest's weeks as points: the owner believes the forecast, and the true market is what was counted."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
@@ -10,7 +9,7 @@ import numpy as np
 
 from analysis.estimates.delivery import HINDSIGHT
 from policies.catalogue import BUILT_IN
-from scenarios.fitting.request import CrowdRequest
+from scenarios.fitting.request import CrowdFit, CrowdRequest
 from scenarios.fitting.weeks import Week, read_weeks
 from scenarios.lineup import Entrant
 from scenarios.reading import ReadOptions
@@ -62,16 +61,16 @@ def past_weeks(scenario: Scenario, counts: Path, request: CrowdRequest, options:
     weeks = [span.week(start) for start in span.starts]
     skipped = [(week.start, place, reason) for week in weeks for place, reason in week.skipped.items()]
     skipped += [(span.left_over, place, "the week is not whole") for place in span.places if span.left_over]
-    played = [week for week in weeks if week.kept]
+    played = [(week, week.forecast) for week in weeks if week.forecast]
     if not played:
         raise InputError(f"No week of {counts} can be played. In the first, at {skipped[0][1]}: {skipped[0][2]}.")
 
     whole, positions = _at_places(scenario, names, span.places, span.slots)
-    _check_alignment(scenario, whole.market, played[0].forecast.calendar)
+    _check_alignment(scenario, whole.market, played[0][1].calendar)
     warnings = list(span.warnings)
     if memory := [".".join(key) for key, each in scenario.settings.items() if _is_memory(key) and each.value]:
         warnings.append(f"Counts do not say who passed, so the backtest leaves out {', '.join(memory)}.")
-    points = [_week_point(whole, index, week, positions, request.share) for index, week in enumerate(played)]
+    points = [_week_point(whole, index, *each, positions, request.share) for index, each in enumerate(played)]
     return PastWeeks(points, whole, span.places, skipped, span.notes, warnings, span.data)
 
 
@@ -130,17 +129,17 @@ def _check_alignment(scenario: Scenario, market: Market, week: Calendar) -> None
             )
 
 
-def _week_point(whole: Point, index: int, week: Week, positions: Sequence[int], share: float) -> Point:
-    forecast, kept = week.forecast, [positions[place] for place in week.kept]
+def _week_point(whole: Point, index: int, week: Week, forecast: CrowdFit, positions: list[int], share: float) -> Point:
+    kept = [positions[place] for place in week.kept]
     true, believed = (_only(market, kept, forecast.calendar) for market in (whole.market, whole.belief))
     passing = np.rint(week.counts).astype(np.int64)
     counted = Crowd(
         np.maximum(passing.max(axis=0), 1), np.full(passing.shape, share), true.crowd.herding, passing=passing
     )
     nothing = np.zeros(len(kept))
-    spreads = {key: nothing + forecast.uncertainty.get(key, 0.0) for key in ("swing", "noise", "drift")}
+    spreads: dict[str, Any] = {key: nothing + forecast.uncertainty.get(key, 0.0) for key in ("swing", "noise", "drift")}
     price = nothing if whole.belief.uncertainty is None else whole.belief.uncertainty.price[kept]
-    doubt = Uncertainty(**forecast.uncertainty | spreads | {"price": price})
+    doubt = Uncertainty(**forecast.uncertainty | spreads, price=price)
     belief = replace(
         believed,
         crowd=Crowd(forecast.size, forecast.presence, believed.crowd.herding),

@@ -6,14 +6,17 @@ choose a bid. Nothing that is reported rests on this: what the bids deliver is f
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from numba.extending import register_jitable
 
 from simulator.arrays import Floats
+from simulator.compiler import Kernel
 
-# For the parts of a kernel. Calls, and counting references to their arrays, would take most of its time.
-inlined = register_jitable(forceinline=True, error_model="numpy", _nrt=False)
+
+def inlined(part: Kernel) -> Kernel:
+    """For the parts of a kernel. Calls, and counting references to their arrays, would take most of its time."""
+    return cast(Kernel, register_jitable(forceinline=True, error_model="numpy", _nrt=False)(part))
 
 
 class Cell(NamedTuple):

@@ -87,7 +87,8 @@ class WorthProgram:
 def _level_moves(grid: Floats, persistence: float, step: float) -> Floats:
     nodes, weights = np.polynomial.hermite_e.hermegauss(9)
     onward = persistence * grid[:, np.newaxis] + step * nodes
-    return np.column_stack([np.interp(onward, grid, hat) @ weights for hat in np.eye(grid.size)]) / weights.sum()
+    weights /= weights.sum()
+    return np.column_stack([np.interp(onward, grid, hat) @ weights for hat in np.eye(grid.size)])
 
 
 @compiled
