@@ -15,7 +15,7 @@ import mesa
 import numpy as np
 from plain_mesa import PlainMarket
 
-from analysis import run_scenario
+from analysis import Results, run_scenario
 from policies import BUILT_IN, exact_figures
 from policies.solvers.menus import menu_for
 from scenarios import Scenario, load_scenario
@@ -73,7 +73,7 @@ def plain_mesa(name: str, count: int = PLAIN_REPLICATIONS, **keys: Any) -> Work:
 
 
 def show(label: str, figure: float, unit: str, target: str) -> None:
-    print(f"  {label:<46}{figure:>9,.{0 if figure >= 100 else 2}f} {unit:<18}{target}", flush=True)
+    print(f"  {label:<48}{figure:>9,.{0 if figure >= 100 else 2}f} {unit:<20}{target}", flush=True)
 
 
 def engines() -> None:
@@ -245,23 +245,39 @@ def scaling() -> None:
         show(label, time_taken / first, "× the time", "at most about 10")
 
 
+def _peak_megabytes(*words: object) -> float:
+    # A new process starts from the peak of the one that forked it, so a small one stands between.
+    meter = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    peak = int(subprocess.check_output([sys.executable, "-c", meter, *map(str, words)]))
+    return peak / (1e6 if sys.platform == "darwin" else 1e3)
+
+
 def memory() -> None:
     print("The command on deep-soft, with its default policies and the report")
     for count in (100_000, 1_000_000):
         with tempfile.TemporaryDirectory() as folder:
-            words = [*COMMAND, f"--replications={count}", "--out", folder]
-            # A new process starts from the peak of the one that forked it, so a small one stands between.
-            meter = (
-                "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
-                "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-            )
-            peak = int(subprocess.check_output([sys.executable, "-c", meter, *words]))
-        megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
+            megabytes = _peak_megabytes(*COMMAND, f"--replications={count}", "--out", folder)
         show(f"Largest process, {count:,} replications", megabytes, "MB", "under 500")
 
 
+def year() -> None:
+    print("The default run of 8,760 slots × 10 locations, each cell with a presence of its own, on one worker")
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.perf_counter()
+        megabytes = _peak_megabytes(*PROGRAM, HERE / "year.toml", "--workers=1", "--out", folder)
+        show("Time", time.perf_counter() - start, "s", "a few minutes")
+        show("Memory", megabytes, "MB", "under 2,000")
+        show("Tables", sum(path.stat().st_size for path in Path(folder).glob("*.csv")) / 1e6, "MB", "under 300")
+        steady = Results(folder).summary.set_index("policy").loc["steady"]
+    gap = steady["exact_payment"] * steady["target"] / steady["payment_floor"] - 1
+    show(f"steady ({steady['verdict']}), above the floor / β", 100 * gap, "%", "at most 1.5")
+
+
 def main() -> None:
-    parts = (engines, learning, city, environment, startup, planning, scaling, workers, memory)
+    parts = (engines, learning, city, environment, startup, planning, scaling, workers, memory, year)
     sections = {section.__name__: section for section in parts}
     gc.freeze()  # so that neither side pays for searching the libraries for garbage
     cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import count
+from itertools import chain, count
 from typing import Any
 
 from analysis.storage.columns import COLUMNS
@@ -39,9 +39,9 @@ def row_prefix(swept: Mapping[str, Any], policy: str) -> str:
 
 
 def replication_rows(prefix: str, first: int, payment: Floats, successes: Ints, met: Bools, *measures: Floats) -> bytes:
-    columns = zip(count(first + 1), *(each.tolist() for each in (payment, successes, met, *measures)), strict=False)
+    columns = (each.tolist() for each in (payment, successes, met.astype(int), *measures))
     template = prefix.replace("%", "%%") + "%d,%.14g,%d,%d" + ",%.14g" * len(measures) + "\n"
-    return "".join([template % row for row in columns]).encode()
+    return (template * met.size % tuple(chain.from_iterable(zip(count(first + 1), *columns, strict=False)))).encode()
 
 
 def cell_rows(prefix: str, names: tuple[str, ...], bid: Floats, success: Floats, paid: Floats) -> Iterator[str]:

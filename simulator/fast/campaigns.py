@@ -31,7 +31,9 @@ class Campaigns:
         block, slot = self.block, self.slot
         block.bids.T[...] = bids
         block.chances.T[...] = self._conditions.chances(slot, bids)
-        block.presence.T[...] = self._conditions.presence(slot)
+        presence = self._conditions.presence(slot)
+        if presence.ndim > 1 or (presence != block.presence[:, 0]).any():
+            block.presence.T[...] = presence
         self._decide(self.rules, block, slot)
         settle(self.rules, block, slot)
         self.slot += 1

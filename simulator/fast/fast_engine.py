@@ -7,13 +7,15 @@ from simulator.bidding import Bidder, posted_bids
 from simulator.draws import replication_keys
 from simulator.fast.campaigns import Campaigns, plain_rules
 from simulator.fast.counts_kernel import compare_cells, success_limits
+from simulator.fast.kernel import play_schedule
 from simulator.ledger import Ledger, Observer, Record, RecordTaker, add_to_totals, bid_units, totals_of_one
 from simulator.market import Market
 from simulator.sandbox import fresh_copy
 from simulator.sheets import Schedule
 
 __all__ = ["Observer", "run_compiled"]
-_COMPARED_AT_ONCE = 256
+_FIXED_AT_ONCE = 512  # replications of a fixed schedule, whose slots need no trip to Python
+_DECISIONS_AT_ONCE = 100_000_000  # compiled code cannot be interrupted, so no call to it may take long
 
 
 def run_compiled(
@@ -27,9 +29,11 @@ def run_compiled(
 ) -> Ledger:
     sheet = policy.planned_sheet
     schedule = market.terms.allowed(sheet.bids, market.max_bid) if isinstance(sheet, Schedule) else None
-    wants_counts = observer or recorder or market.uncertainty or market.terms.pays_short
-    if engine == "counts" and schedule is not None and not wants_counts:
-        return _compare_only(market, schedule, seed, replications)
+    if schedule is not None and not (observer or recorder or market.uncertainty or market.crowd.tracks_people):
+        if engine == "counts" and not market.terms.pays_short:
+            return _compare_only(market, schedule, seed, replications)
+        if engine == "fast" and _FIXED_AT_ONCE * market.slots * market.crowd.participants <= _DECISIONS_AT_ONCE:
+            return _whole_campaigns(market, schedule, seed, replications)
     ledger, units = Ledger.blank(market, len(replications)), bid_units(market)
     width = _block_width(market, engine, recorded=recorder is not None)
     for start in range(0, len(replications), width):
@@ -54,6 +58,18 @@ def run_compiled(
     return ledger
 
 
+def _whole_campaigns(market: Market, bids: Floats, seed: int, replications: range) -> Ledger:
+    """In a small crowd, going back to Python for each slot would add a quarter to the time."""
+    ledger, units = Ledger.blank(market, len(replications)), bid_units(market)
+    cells = np.array([bids, market.terms.offered(bids, market.curve.accept(bids)), market.crowd.presence], order="C")
+    for start in range(0, len(replications), _FIXED_AT_ONCE):
+        rows = slice(start, start + _FIXED_AT_ONCE)
+        campaigns = Campaigns(market, replication_keys(seed, replications[start], len(replications[rows])), "fast")
+        play_schedule(campaigns.rules, block := campaigns.block, cells, units, ledger.totals)
+        ledger.payment[rows], ledger.successes[rows] = block.spent.T, block.successes.T
+    return ledger
+
+
 def _compare_only(market: Market, bids: Floats, seed: int, replications: range) -> Ledger:
     """Where each cell has fixed odds and costs nothing if it fails, all that matters is whether it succeeds."""
     rules, terms, count = plain_rules(market), market.terms, len(replications)
@@ -61,8 +77,8 @@ def _compare_only(market: Market, bids: Floats, seed: int, replications: range) 
     limits = success_limits(rules, np.array(market.crowd.presence, np.float64, order="C"), chances)
     costs = np.ascontiguousarray(terms.payment(rules.required, rules.required, bids))
     ledger, wins = Ledger.blank(market, count), np.zeros_like(rules.required)
-    for start in range(0, count, _COMPARED_AT_ONCE):
-        keys = replication_keys(seed, replications[start], min(_COMPARED_AT_ONCE, count - start))
+    for start in range(0, count, _FIXED_AT_ONCE):
+        keys = replication_keys(seed, replications[start], min(_FIXED_AT_ONCE, count - start))
         successes, spent = np.zeros((market.locations, keys.size), np.int64), np.zeros((market.locations, keys.size))
         compare_cells(keys, limits, costs, successes, spent, wins)
         ledger.payment[start : start + keys.size], ledger.successes[start : start + keys.size] = spent.T, successes.T
@@ -73,9 +89,9 @@ def _compare_only(market: Market, bids: Floats, seed: int, replications: range) 
 
 def _block_width(market: Market, engine: str, recorded: bool) -> int:
     """Few enough replications to stay in the processor's cache, and enough to repay each slot's trip to Python."""
-    widest, people = max(32, min(2048, 32_768 // market.locations)), max(1, market.crowd.participants)
+    widest, people = max(32, min(4096, 32_768 // market.locations)), max(1, market.crowd.participants)
     if recorded:
         widest = min(widest, 2_000_000 // (people * (engine == "fast") + market.required.size))
-    elif engine == "fast":  # compiled code cannot be interrupted, so no call to it may take long
-        widest = min(widest, (1_000_000 if market.crowd.tracks_people else 100_000_000) // people)
+    elif engine == "fast":
+        widest = min(widest, (1_000_000 if market.crowd.tracks_people else _DECISIONS_AT_ONCE) // people)
     return max(1, widest)

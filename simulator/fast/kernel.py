@@ -1,13 +1,14 @@
-"""One slot for a crowd without memory, person by person, in a block of replications."""
+"""A crowd without memory, person by person, in a block of replications."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from simulator.arrays import Ints, Keys
+from simulator.arrays import Floats, Ints, Keys
 from simulator.compiler import compiled
 from simulator.draws import APPEAR, CERTAIN, FRESH, SHARED, SOURCE, bits, streams, threshold
-from simulator.fast.kernel_state import Block, Rules
+from simulator.fast.kernel_state import Block, Rules, settle
+from simulator.ledger import add_to_totals
 
 # With fewer replications than this, or more people, the vector units are better filled with people.
 _WIDE = 32
@@ -21,6 +22,20 @@ class _Streams(NamedTuple):
     appear: Keys
     source: Keys
     shared: Keys
+
+
+@compiled
+def play_schedule(rules: Rules, block: Block, cells: Floats, units: Floats, totals: Ints) -> None:
+    """Whole campaigns in which every replication has the same `cells`: [bid, ρ, presence] × slots × locations."""
+    for slot in range(units.shape[0]):
+        for location in range(units.shape[1]):
+            bid, chance, presence = cells[0, slot, location], cells[1, slot, location], cells[2, slot, location]
+            bids, chances, present = block.bids[location], block.chances[location], block.presence[location]
+            for lane in range(bids.size):
+                bids[lane], chances[lane], present[lane] = bid, chance, presence
+        count_acceptances(rules, block, slot)
+        settle(rules, block, slot)
+        add_to_totals(totals[slot], units[slot], rules.required[slot], block.bids, block.accepted, block.hired)
 
 
 @compiled

@@ -42,19 +42,15 @@ class Block(NamedTuple):
 
 
 @compiled
-def openings(rules: Rules, accepted: int, required: int) -> int:
-    """How many are hired and paid."""
-    return int(hired(accepted, required, rules.pays_short))
-
-
-@compiled
 def settle(rules: Rules, block: Block, slot: int) -> None:
     """Hire, and keep the books."""
+    pays_short, markup = rules.pays_short, rules.markup
     for location in range(rules.size.size):
         required = rules.required[slot, location]
         bids, accepted, hires = block.bids[location], block.accepted[location], block.hired[location]
         successes, spent = block.successes[location], block.spent[location]
-        for lane in range(bids.size):
-            hires[lane] = openings(rules, accepted[lane], required)
+        for lane in range(bids.size):  # one loop over all five arrays is not vectorised
+            hires[lane] = hired(accepted[lane], required, pays_short)
             successes[lane] += 1 if accepted[lane] >= required else 0
-            spent[lane] += hires[lane] * (bids[lane] * rules.markup)
+        for lane in range(bids.size):
+            spent[lane] += hires[lane] * (bids[lane] * markup)

@@ -24,7 +24,8 @@ from simulator.draws import (
     threshold,
     uniform,
 )
-from simulator.fast.kernel_state import Block, Rules, openings
+from simulator.fast.kernel_state import Block, Rules
+from simulator.market.terms import hired
 
 People = NDArray[np.uint32]  # unsigned, which spares each look-up the test for a negative index
 _NEVER = 2**31 - 1
@@ -71,14 +72,14 @@ def play_with_memory(rules: Rules, block: Block, slot: int) -> None:
             count[place] += accepts
         for location in range(locations):
             block.accepted[location, lane] = count[location]
-            vacancies[location] = openings(rules, count[location], rules.required[slot, location])
+            vacancies[location] = hired(count[location], rules.required[slot, location], rules.pays_short)
         if rules.rest > 0 or rules.dropout > 0 or block.jobs.size:
             _hire(key, slot, rules.rest, rules.dropout, places, back_at, listed[:acceptors], count, vacancies)
         for index in range(acceptors if block.jobs.size else 0):
-            hired = listed[index]
-            if back_at[hired] == _rested(slot, rules.rest):
-                block.jobs[lane, hired] += 1
-                block.earnings[lane, hired] += block.bids[places[hired], lane]
+            acceptor = listed[index]
+            if back_at[acceptor] == _rested(slot, rules.rest):
+                block.jobs[lane, acceptor] += 1
+                block.earnings[lane, acceptor] += block.bids[places[acceptor], lane]
 
 
 @compiled
@@ -151,7 +152,7 @@ def _hire(
     for index in range(acceptors.size):
         person = acceptors[index]
         place = np.uint32(places[person])
-        hired = int(uniform(hire, person) * waiting[place] < vacancies[place])
+        taken = int(uniform(hire, person) * waiting[place] < vacancies[place])
         waiting[place] -= 1
-        vacancies[place] -= hired
-        back_at[person] = hired * rested + (1 - hired) * int(bits(leave, person) < leaves) * _NEVER
+        vacancies[place] -= taken
+        back_at[person] = taken * rested + (1 - taken) * int(bits(leave, person) < leaves) * _NEVER

@@ -76,11 +76,12 @@ def test_a_higher_bid_never_gets_fewer():
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_one_comparison_gives_the_ledger_of_the_whole_count(seed):
+@pytest.mark.parametrize("engine", ["counts", "fast"])
+def test_the_short_way_for_a_fixed_schedule_gives_the_ledger_of_the_long_one(seed, engine):
     market = changed(random_market(seed), terms={"fee": 0.1, "min_bid": 0.1, "step": 0.05}, passing=seed % 2)
     policy = ragged_sheet(market)
-    counted = simulate(market, policy, 700, first=3, engine="counts", observer=lambda *seen: None)
-    assert_same(simulate(market, policy, 700, first=3, engine="counts"), counted)
+    counted = simulate(market, policy, 700, first=3, engine=engine, observer=lambda *seen: None)
+    assert_same(simulate(market, policy, 700, first=3, engine=engine), counted)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -1,5 +1,7 @@
 """A linear agent, trained by the cross-entropy method: try many weights, keep the best, and try again near them."""
 
+from typing import Any
+
 import gymnasium
 import numpy as np
 
@@ -12,7 +14,7 @@ FEATURES = 5
 class Learner(AgentPolicy):
     rounds = 30
 
-    def plan(self):
+    def plan(self) -> None:
         copies = CANDIDATES * EPISODES_EACH
         envs = gymnasium.make_vec("analysis.environment:Crowdbid-v0", num_envs=copies, scenario=self.market)
         envs.reset(seed=self.seed, options={"replication": 10**12})  # far from the replications that will judge it
@@ -28,10 +30,10 @@ class Learner(AgentPolicy):
             best = candidates[np.argsort(returns.reshape(CANDIDATES, -1).mean(axis=1))[-KEPT:]]
             self.weights, spread = best.mean(axis=0), 0.6 * spread + 0.4 * best.std(axis=0) + 0.01
 
-    def act(self, observations):
+    def act(self, observations: Any) -> Any:
         return self.actions(observations, self.weights)
 
-    def actions(self, observations, weights):
+    def actions(self, observations: Any, weights: Any) -> Any:
         market = self.market
         successes, _spent, _accepted, _bids, demand = np.split(observations[:, 1:], 5, axis=1)
         needed = market.quota - np.rint(successes * market.slots)
