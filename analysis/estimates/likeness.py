@@ -16,14 +16,18 @@ def share_of_look_alikes(turnout: Floats, simulated: Floats, met: Bools) -> tupl
     """The share of `met` at each location among the replications nearest to the real turnout, and their number.
 
     Where the crowd has a level or a memory, the past tells of the future, and these share the real past's lesson.
+    In an unusual week most of them lie to one side of it, so a line through them is read off at the real turnout.
     """
     count = min(LOOK_ALIKES, met.shape[1] // 4)
     shares = []
     for place in range(len(met)):
         offsets = np.sqrt(simulated[:, place]) - np.sqrt(turnout[:, place, np.newaxis])
         distance = (offsets * (np.linalg.pinv(np.cov(offsets)) @ offsets)).sum(axis=0)
-        shares.append(met[place, np.argsort(distance, kind="stable")[:count]].mean())
-    return np.array(shares), count
+        nearest = np.argsort(distance, kind="stable")[:count]
+        share, centre = met[place, nearest].mean(), offsets[:, nearest].mean(axis=1)
+        slope = np.linalg.lstsq(offsets[:, nearest].T - centre, met[place, nearest] - share, rcond=1e-6)[0]
+        shares.append(share - centre @ slope)
+    return np.clip(shares, 0, 1), count
 
 
 def far_off(turnout: Floats, simulated: Floats) -> Bools:

@@ -140,6 +140,19 @@ def test_under_uncertainty_the_chance_learns_from_the_log():
     assert list(campaign.ask()["chance"]) == pytest.approx(chances, abs=3.5 * math.sqrt(0.25 / 400))
 
 
+def test_in_a_week_that_few_simulated_ones_are_as_bad_as_the_chance_is_not_flattered():
+    changes = {"campaign.slots": 30, "campaign.required": 6, "guarantee.alpha": 0.5, "crowd.size": 100}
+    changes |= {"crowd.presence": 0.12, "uncertainty": {"swing": 0.3, "persistence": 1}}
+    campaign, seen = Campaign(load_scenario("small.toml", changes), "max-bid"), [6, 4, 7, 3, 6, 5, 4, 6, 5, 4]
+    for accepted in seen:
+        campaign.tell([accepted] * 2)
+    levels = np.linspace(-6, 5, 500)
+    presence = 0.12 * np.exp(0.3 * levels - 0.045)
+    weights = norm.pdf(levels) * np.prod([binom.pmf(accepted, 100, presence) for accepted in seen], axis=0)
+    chance = np.average(binom.sf(10, 20, binom.sf(5, 100, presence)), weights=weights)
+    assert list(campaign.ask()["chance"]) == pytest.approx([chance] * 2, abs=0.12)  # their plain share is 0.2 too high
+
+
 def test_a_sample_never_calls_an_open_quota_certain():
     chances = Campaign(load_scenario("small.toml", {"crowd.size": 60, "crowd.habit": 0.1}), "max-bid").ask()["chance"]
     assert chances.between(0.999, 1, inclusive="neither").all()
