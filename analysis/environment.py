@@ -58,7 +58,7 @@ class Scales:
     def bids(self, slot: int, actions: ArrayLike) -> Floats:
         """From [−1, 1] to [0, max_bid]. Within float32's precision of an allowed bid, it is that bid."""
         terms, ceiling = self.market.terms, self.market.max_bid[slot]
-        bids = (np.clip(np.asarray(actions, np.float64, order="F"), -1, 1) + 1) * (ceiling / 2)
+        bids: Floats = (np.clip(np.asarray(actions, np.float64, order="F"), -1, 1) + 1) * (ceiling / 2)
         if not terms.limits_bids:
             return bids
         lowered = terms.allowed(np.maximum(bids - _ACTION_PRECISION * ceiling, 0.0), ceiling)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -105,6 +105,6 @@ def add_to_totals(totals: Ints, units: Floats, required: Ints, bids: Floats, acc
 def totals_of_one(market: Market, bids: Floats, accepted: Ints) -> Ints:
     """The cells' totals of one replication, given as [slots, locations]."""
     required, totals = market.required.flatten(), np.zeros((bids.size, 5), np.int64)
-    columns = (bids, accepted, market.terms.hires(accepted, market.required))
+    columns: list[Any] = [bids, accepted, market.terms.hires(accepted, market.required)]
     add_to_totals(totals, bid_units(market).ravel(), required, *(part.flatten()[:, np.newaxis] for part in columns))
     return totals.reshape(*bids.shape, 5)
