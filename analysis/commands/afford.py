@@ -1,7 +1,7 @@
 """`crowdbid afford`"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -55,7 +55,7 @@ def afford(
     from analysis.studies.single_policy import load_for
 
     loaded = load_for(scenario, policy, overrides(assignments), replications=replications, seed=seed, engine=engine)
-    running = {"workers": workers, "cluster": cluster, "overwrite": overwrite, "report": not no_report}
+    running: dict[str, Any] = {"workers": workers, "cluster": cluster, "overwrite": overwrite, "report": not no_report}
     _show(study.afford(loaded, budget, out, vary=vary, policy=policy, point=point, **running))
 
 

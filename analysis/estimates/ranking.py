@@ -28,7 +28,7 @@ def ranked(summary: pd.DataFrame) -> pd.DataFrame:
 
 def featured(table: pd.DataFrame) -> pd.Series[Any]:
     """The `leader` of one point's `ranked` table."""
-    return table[table["policy"] == leader(table.to_dict("records"))["policy"]].iloc[0]
+    return table.iloc[list(table["policy"]).index(leader(table.to_dict("records"))["policy"])]
 
 
 def standings(summary: Iterable[Mapping[Any, Any]]) -> list[Row]:

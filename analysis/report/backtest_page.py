@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from datetime import date
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -80,9 +81,11 @@ def _lines(axes: Axes, values: pd.DataFrame, marks: Mapping[str, Mark]) -> list[
     """A line a policy, broken where a week was skipped."""
     days = np.array([date.fromisoformat(start).toordinal() for start in values.index])
     values = values.set_axis((days - days[0]) // 7).reindex(range((days[-1] - days[0]) // 7 + 1))
-    size, lines = float(np.clip(18 * canvas.width() / len(values), 2.5, 6)), []
+    size = float(np.clip(18 * canvas.width() / len(values), 2.5, 6))
+    lines: list[Line2D] = []
     for (policy, mark), label in zip(marks.items(), canvas.fitted_labels(marks, 1.4), strict=True):
-        style = canvas.marker_style(mark, policy != HINDSIGHT, size) | {"linestyle": "-", "zorder": 9 - len(lines) / 99}
+        style: dict[str, Any] = canvas.marker_style(mark, policy != HINDSIGHT, size)
+        style |= {"linestyle": "-", "zorder": 9 - len(lines) / 99}
         lines += axes.plot(values.index, values[policy], color=mark.colour, lw=1, label=label, **style)
     ticks = range(0, len(values), -(-len(values) // (3 if canvas.is_narrow() else 7)))
     axes.set_xticks(ticks, [str(date.fromordinal(days[0] + 7 * week)) for week in ticks])
@@ -90,7 +93,7 @@ def _lines(axes: Axes, values: pd.DataFrame, marks: Mapping[str, Mark]) -> list[
     return lines
 
 
-def _cards(backtest: Backtest, best: "pd.Series[float]") -> list[Fact]:
+def _cards(backtest: Backtest, best: "pd.Series[Any]") -> list[Fact]:
     figure = partial(words.figure_of, backtest)
     relative = "" if pd.isna(best["multiple"]) else f", {words.multiple(best['multiple'])} hindsight's"
     return [
@@ -124,15 +127,16 @@ def _worst_weeks(backtest: Backtest) -> Listing:
 
 
 def _places(backtest: Backtest, policy: str) -> Listing:
-    means = by_location(backtest.rows).set_index(["policy", "location"])
-    own = means.loc[policy].sort_values("robustness", kind="stable").head(_MOST_PLACES)
+    means = by_location(backtest.rows).set_index("location")
+    own = means[means["policy"] == policy].sort_values("robustness", kind="stable").head(_MOST_PLACES)
+    ideal = means.loc[means["policy"] == HINDSIGHT, "payment"]
     weeks = backtest.rows.groupby("location")["start"].nunique()
     columns = {
         "Place": [Entry(place, kind="name") for place in own.index],
         "Weeks": [Entry(f"{weeks[place]:,}") for place in own.index],
         "Delivered": [Entry(words.figure_of(backtest, value)) for value in own["robustness"]],
         "Payment": [Entry(money(value)) for value in own["payment"]],
-        "Hindsight's payment": [Entry(money(means.loc[HINDSIGHT]["payment"][place])) for place in own.index],
+        "Hindsight's payment": [Entry(money(ideal[place])) for place in own.index],
     }
     return listing(columns, "Each place by itself, the weakest first. backtest.csv has every place, week and policy.")
 

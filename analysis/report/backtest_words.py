@@ -1,5 +1,7 @@
 """A backtest in the sentences and tables that the terminal and the page share."""
 
+from typing import Any
+
 import pandas as pd
 
 from analysis.estimates.delivery import HINDSIGHT, by_week, keeps
@@ -30,7 +32,7 @@ def extent(backtest: Backtest) -> str:
     )
 
 
-def featured(backtest: Backtest) -> "pd.Series[float]":
+def featured(backtest: Backtest) -> "pd.Series[Any]":
     """The cheapest policy that kept the promise or, failing that, the one that came closest."""
     rivals = backtest.delivered[backtest.delivered["policy"] != HINDSIGHT]
     kept = rivals[rivals["verdict"] == "met"]

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from analysis.estimates.intervals import share_interval
-from analysis.estimates.measures import Row, judged
+from analysis.estimates.measures import judged
+from analysis.estimates.ranking import Row
 from analysis.running.joining import join_batches
 from analysis.running.planning import Contest
 from analysis.running.point_work import finished_folder

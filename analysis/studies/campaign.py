@@ -152,7 +152,7 @@ class Campaign:
             chances, count = share_of_look_alikes(now.turnout, rehearsal.turnout, rehearsal.met)
             self.method = f"estimated from the {count:,} simulated campaigns whose turnout is most like the real one"
         # A sample cannot show that an open quota is certain, or hopeless.
-        return np.clip(chances, 0.5 / count, 1 - 0.5 / count)
+        return np.asarray(np.clip(chances, 0.5 / count, 1 - 0.5 / count))
 
     def _by_location(self, name: str, given: Any, rule: NumberRule) -> Floats:
         names = self.market.location_names

@@ -1,7 +1,7 @@
 """A campaign that is under way: what a policy sees of it, and the chances that are left."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -49,7 +49,7 @@ class Standing:
 
     def view(self, keys: Keys) -> View:
         """The same for each of the replications that have these keys."""
-        arrays = (self.successes, self.spent, self.accepted, self.bids)
+        arrays: tuple[Any, ...] = (self.successes, self.spent, self.accepted, self.bids)
         successes, spent, accepted, bids = (np.tile(array, (keys.size, 1)) for array in arrays)
         return View(self.slot, successes, spent, accepted, keys, bids)
 
