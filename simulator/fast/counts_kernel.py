@@ -10,7 +10,7 @@ from simulator.fast.kernel_state import Block, Rules
 
 
 @compiled
-def turnout(presence: float, chance: float, herding: float, herd_accepts: bool) -> float:
+def turnout(presence: float, chance: float, herding: float, herd_accepts: bool | np.bool_) -> float:
     """The chance that one person is reachable and accepts."""
     return presence * (herding * herd_accepts + (1 - herding) * chance)
 
