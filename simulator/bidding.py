@@ -69,6 +69,8 @@ def posted_bids(policy: Bidder, view: View, market: Market) -> Floats:
     slot = view.slot
     try:
         answer = policy.bids(view)
+    except PluginError:
+        raise
     except PLUGIN_FAULTS as error:
         raise PluginError(f"Policy {policy.name} failed in slot {slot + 1}: {describe_failure(error)}") from error
     bids = np.empty_like(view.spent)

@@ -10,7 +10,7 @@ from analysis.dashboard.stage import Stage
 from analysis.dashboard.watched import Deed, Frame, WatchedModel
 from analysis.wording import ABSENT, money, point_label, printable
 from simulator.arrays import Ints
-from simulator.market import Market
+from simulator.market import Market, Terms
 
 _MOST_DOTS = 3000
 _MOST_DOTS_AT_A_LOCATION = 200
@@ -126,15 +126,8 @@ def _notes(stage: Stage, model: WatchedModel) -> list[str]:
         notes.append(f"The crowd is as written. The scenario's own run has {point.run.replications:,} replications.")
     if point.belief is not point.market:
         notes.append("What [belief] sets, the owner goes on believing.")
-    return notes + _market_notes(model.market)
-
-
-def _market_notes(market: Market) -> list[str]:
-    terms = market.terms
-    notes = {
-        "Each week draws its own crowd and prices from [uncertainty]. The owner does not see them.": market.uncertainty,
-        "Whoever is hired in a cell that falls short is paid too.": terms.pays_short,
-        f"Payments include a fee of {100 * terms.fee:g}%, and bids do not.": terms.fee,
-        "The owner does not see how many accepted beyond those required.": terms.sees == "hired",
-    }
-    return [note for note, applies in notes.items() if applies]
+    if model.market.uncertainty:
+        notes.append("Each week draws its own crowd and prices from [uncertainty]. The owner does not see them.")
+    if model.market.terms != Terms(currency=model.market.terms.currency):
+        notes.append(f"The terms: {model.market.terms.in_words}.")
+    return notes

@@ -10,7 +10,7 @@ import numpy as np
 from analysis.storage.results import FORMAT
 from scenarios.scenario import Point, Scenario
 from simulator.arrays import Floats, Ints
-from simulator.market import Market, Terms
+from simulator.market import Market
 from simulator.market.curves import PowerCurve, SaturatingCurve, TableCurve
 from simulator.market.guarantees import HardGuarantee
 from simulator.version import __version__
@@ -92,7 +92,7 @@ def assumptions(market: Market) -> dict[str, str]:
         ),
         "Memory": "; ".join(memory) or ("none" if market.uncertainty else "none: cells are independent"),
         "Uncertainty": _uncertainty(market),
-        "Terms": _terms(market.terms),
+        "Terms": market.terms.in_words,
     }
 
 
@@ -103,18 +103,6 @@ def _uncertainty(market: Market) -> str:
     return "; ".join(
         f"{key.name} {_span(value)}" for key, value in given if value.any() and (value != key.default).any()
     )
-
-
-def _terms(terms: Terms) -> str:
-    rules = {
-        "people are paid even in a cell that falls short": terms.pays_short,
-        "people are paid only in a cell that succeeds": not terms.pays_short,
-        f"bids in steps of {terms.step:.12g}": terms.step,
-        f"no offer below {terms.min_bid:.12g}": terms.min_bid,
-        f"a fee of {100 * terms.fee:.10g}% on top": terms.fee,
-        "an offer closes when it is full": terms.sees == "hired",
-    }
-    return "; ".join(rule for rule, holds in rules.items() if holds)
 
 
 def _response(market: Market) -> str:

@@ -24,7 +24,20 @@ class Terms:
 
     @property
     def pays_short(self) -> bool:
+        """Whether a cell that fails can cost money. Shortcuts and bounds ask this."""
         return self.pay == "always"
+
+    @property
+    def in_words(self) -> str:
+        rules = {
+            "people are paid even in a cell that falls short": self.pays_short,
+            "people are paid only in a cell that succeeds": not self.pays_short,
+            f"bids in steps of {self.step:.12g}": self.step,
+            f"no offer below {self.min_bid:.12g}": self.min_bid,
+            f"a fee of {100 * self.fee:.10g}% on top": self.fee,
+            "an offer closes when it is full": self.sees == "hired",
+        }
+        return "; ".join(rule for rule, holds in rules.items() if holds)
 
     @property
     def limits_bids(self) -> bool:
@@ -73,8 +86,3 @@ class Terms:
 def hired(accepted: Any, required: Any, pays_short: bool = False) -> Any:
     """As many as are required; in a cell that falls short, all who accept or nobody. In kernels and on arrays."""
     return required * (accepted >= required) + accepted * ((accepted < required) & pays_short)
-
-
-def cell_cost(required: Ints, bid: Floats, success: Floats | float = 1.0) -> Floats:
-    """The mean payment of a cell that succeeds with this chance."""
-    return success * required * bid
