@@ -150,9 +150,11 @@ def _terms(given: Given, curve: Curve, source: str) -> Terms:
     terms = Terms(**dict(validated(schema.TermsSection, given, "terms", source)))
     if 0 < terms.step < 1e-15:
         given["step"].must_be("0, or a number from 1e-15 up")
-    if terms.limits_bids and not terms.highest(top := curve.max_bid.max()):
+    if terms.limits_bids and not terms.highest(curve.max_bid).any():
         culprit = given["min_bid" if terms.min_bid > terms.step else "step"]
-        culprit.refuse(f"is {show(culprit.value)}, which allows no bid up to response.max_bid, {top:g}.")
+        culprit.refuse(
+            f"is {show(culprit.value)}, which allows no bid up to response.max_bid, {curve.max_bid.max():g}."
+        )
     return terms
 
 

@@ -28,7 +28,7 @@ def sheet_rows(prefix: str, market: Market, sheet: PriceSheet) -> Iterator[str]:
 
 
 def _every_state(sheet: QuotaSheet, slot: int) -> Iterator[Iterable[tuple[int, float]]]:
-    successes = np.arange(min(slot, sheet.quota.max()) + 1)[:, np.newaxis] + np.zeros_like(sheet.quota)
+    successes = np.arange(min(slot, int(sheet.quota.max())) + 1)[:, np.newaxis] + np.zeros_like(sheet.quota)
     for quota, bids in zip(sheet.quota.tolist(), sheet.look_up(slot, successes).T.tolist(), strict=True):
         yield [(needed, bids[quota - needed]) for needed in range(max(0, quota - slot), quota + 1)]
 

@@ -200,7 +200,7 @@ def _numbers_the_rows(cells: Sequence[str]) -> bool:
 def _is_running_total(cells: Sequence[str]) -> bool:
     """It never falls, and rises by ever different steps."""
     steps = np.diff(_whole_numbers(cells))
-    return len(steps) >= 2 * _ROWS_TO_TELL and steps.min() >= 0 and len(np.unique(steps)) >= _ROWS_TO_TELL / 2
+    return len(steps) >= 2 * _ROWS_TO_TELL and bool(steps.min() >= 0) and len(np.unique(steps)) >= _ROWS_TO_TELL / 2
 
 
 def _towering_constants(finder: Finder, columns: list[int]) -> set[int]:

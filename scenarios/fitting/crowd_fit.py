@@ -65,7 +65,7 @@ def rows_before(table: Table, request: CrowdRequest) -> tuple[Table, Layout]:
     if not moments.has_dates:
         raise InputError(f"{table.source} has no dates, so --history does not apply. Name them with --date.")
     if (day := request.window.first_day) is None:
-        last = date_of(moments.seconds[0].max())
+        last = date_of(int(moments.seconds[0].max()))
         raise InputError(f"--history needs --from, the first day to forecast. {table.source} ends on {last}.")
 
     def before(rows: Table, seconds: Ints) -> tuple[Table, Layout]:
