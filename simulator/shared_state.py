@@ -6,6 +6,7 @@ import io
 import pickle
 import random
 import sys
+import threading
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
@@ -134,6 +135,8 @@ class Snapshot:
             if code.__closure__:
                 cells = dict(zip(code.__code__.co_freevars, code.__closure__, strict=True))
                 yield Shelf(label, partial(_contents, cells), partial(_set_contents, cells))
+        elif isinstance(code, threading.local):
+            yield Shelf("local", partial(_attributes, code), partial(_set_attribute, code))
         elif _is_code(code) and not isinstance(code, ModuleType):
             self._meet(*(getattr(code, name, None) for name in ("__wrapped__", "__func__", "func", "fget", "fset")))
 
@@ -296,7 +299,7 @@ def _set_contents(cells: dict[str, CellType], name: str, value: Any) -> None:
 
 
 def _spelled(value: Any) -> Any:
-    """Without addresses, line numbers or the order of a set, which differ from one session to the next."""
+    """Without addresses, line numbers or the order of a set, which differ from one process to the next."""
     if isinstance(value, FunctionType):
         return value.__module__, value.__qualname__, _spelled(value.__code__)
     if isinstance(value, CodeType):

@@ -34,6 +34,7 @@ COUNTERS = {
     "default": "def count(seen=[]):\n    seen.append(1)\n    return len(seen)",
     "function": "def count():\n    count.n = getattr(count, 'n', 0) + 1\n    return count.n",
     "closure": "def make(n=0):\n def f():\n  nonlocal n\n  n += 1\n  return n\n return f\ncount = make()",
+    "thread's own": "T = threading.local()\ndef count():\n    T.n = getattr(T, 'n', 0) + 1\n    return T.n",
     "iterator": "count = iter(range(1, 10**9)).__next__",
     "cached list": "@functools.cache\ndef seen(): return []\ndef count():\n seen().append(1)\n return len(seen())",
     "object with a lock": """
