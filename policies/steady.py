@@ -69,7 +69,7 @@ class Steady(Policy):
         else:
             goal, lowest = goal_within_reach(trials, count), np.full(trials.promises, -np.inf)
             screened = screen(trials, dialled, trials.fresh(screening_size(count, risk)), goal, first_step=2.0)
-            if market.uncertainty and market.uncertainty.slumps * market.uncertainty.slump_depth:
+            if market.uncertainty and market.uncertainty.has_slumps:
                 lowest = np.log(_LEAST_PENALTY / risk * screened.cost / usual + 1e-9) / _PENALTY_PER_TURN
             tuning = confirm(trials, dialled, screened.dials, screened.reach, goal, count, lowest)
             found, self.note = penalties(tuning.dials), tuning.note(market)

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from analysis.commands.flags import (
-    FILE,
     Assignments,
+    DateOrder,
     Decimal,
     Encoding,
+    OnePolicy,
     ScenarioFile,
     Sheet,
     SweepPoint,
     app,
-    option,
     overrides,
 )
 from analysis.commands.terminal import plain_console, print_table
@@ -35,12 +35,12 @@ def next_bids(
         Path | None,
         typer.Option(metavar="FILE", help="Each cell so far: slot (or date and hour), location, bid, accepted."),
     ] = None,
-    policy: Annotated[str | None, typer.Option(metavar="NAME", help="Or file.py:Class. Default: steady.")] = None,
+    policy: OnePolicy = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the answer here, as CSV.")] = None,
     point: SweepPoint = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="The seed, for a plan that samples.")] = None,
     assignments: Assignments = None,
-    date_order: Annotated[str | None, option(FILE, "ORDER", "dmy, mdy or ymd, if the dates leave it open.")] = None,
+    date_order: DateOrder = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
     sheet: Sheet = None,

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any
 
-from analysis.commands.flags import FILE, Decimal, Encoding, Sheet, option
+from analysis.commands.flags import FILE, DateOrder, Decimal, Encoding, Sheet, option
 
 if TYPE_CHECKING:
     from scenarios.fitting.request import CrowdRequest
@@ -100,7 +100,7 @@ def _read_flags(
     day_starts: Annotated[
         str | None, option(FILE, "HOUR", "Hours before this one are filed under the day before; 0 for none.")
     ] = None,
-    date_order: Annotated[str | None, option(FILE, "ORDER", "dmy, mdy or ymd, if the dates leave it open.")] = None,
+    date_order: DateOrder = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
     sheet: Sheet = None,

@@ -18,6 +18,7 @@ Policies = Annotated[
         "--policy", metavar="NAME", help="A policy's name, file.py:Class, or a table of bids. Repeat for more."
     ),
 ]
+OnePolicy = Annotated[str | None, typer.Option(metavar="NAME", help="Or file.py:Class. Default: steady.")]
 Replications = Annotated[int | None, typer.Option(metavar="N", help="0 gives plans and exact figures only.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="The seed of the replications.")]
 Engine = Annotated[str | None, typer.Option(metavar="NAME", help="auto, fast, counts or mesa.")]
@@ -34,6 +35,7 @@ def option(panel: str, metavar: str | None, text: str, *flags: str) -> Any:
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to. Both commands may share one.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Also replace files there that you made or edited.")]
+DateOrder = Annotated[str | None, option(FILE, "ORDER", "dmy, mdy or ymd, if the dates leave it open.")]
 Decimal = Annotated[str | None, option(FILE, "MARK", "The decimal mark, . or , if the file leaves it open.")]
 Encoding = Annotated[str | None, option(FILE, "NAME", "The encoding, such as cp1251, if it is not found.")]
 Sheet = Annotated[str | None, option(FILE, "NAME", "The sheet, if the workbook has several.")]

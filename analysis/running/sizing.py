@@ -6,11 +6,12 @@ from analysis.estimates.earnings import EARNINGS, Measures
 from policies.base import SheetPolicy
 from policies.evaluation.floor import MOST_PLANNING_STATES, planning_states
 from policies.steady import LEARNING_SECONDS
+from policies.tuning.dials import LONGEST_DEFAULT_RUN
 from scenarios.lineup import Entrant
 from scenarios.scenario import Point
 from simulator.engines import engine_for, seconds_per_replication
 
-_LARGER_DEFAULTS = (20_000, 10_000, 5_000)
+_LARGER_DEFAULTS = (LONGEST_DEFAULT_RUN, 10_000, 5_000)
 _SECONDS_FOR_THEM = 10.0  # for the whole run, on one core
 _SECONDS_PER_ROW = 2e-6
 

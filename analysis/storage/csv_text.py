@@ -29,6 +29,10 @@ def csv_row(values: Iterable[Any]) -> str:
     return ",".join(map(csv_cell, values)) + "\n"
 
 
+def csv_table(rows: Iterable[Iterable[Any]]) -> bytes:
+    return "".join(map(csv_row, rows)).encode()
+
+
 def table_row(table: str, swept: Mapping[str, Any], row: Mapping[str, Any]) -> bytes:
     return csv_row([*swept.values(), *map(row.get, COLUMNS[table])]).encode()
 

@@ -19,7 +19,7 @@ from analysis.running.planning import Contest
 from analysis.running.point_work import finished_folder
 from analysis.running.sizing import settled, simulation_seconds
 from analysis.running.workload import run_points
-from analysis.storage.csv_text import csv_row
+from analysis.storage.csv_text import csv_table
 from analysis.storage.folder import holding, refuse_to_displace_inputs, write_atomically
 from analysis.studies.compare import input_paths, result_names, run_held
 from analysis.studies.ladders import Ladder, ladder_for
@@ -73,7 +73,7 @@ def afford(
         market = search.at(rung).point().market
         finding |= {"size": market.crowd.size.tolist(), "locations": list(market.location_names)}
         finding |= {"participants_before": scenario.point().market.crowd.participants}
-        table = {_TABLE: "".join(map(csv_row, rows)).encode()}
+        table = {_TABLE: csv_table(rows)}
         more = {"fingerprint": fingerprint, "afford": finding}
         run_held(search.at(rung), work, folder, workers, cluster, report, table, more)
         return Results(folder)

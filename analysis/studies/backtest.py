@@ -19,7 +19,7 @@ from analysis.running.planning import Contender, Contest
 from analysis.running.point_work import finished_folder
 from analysis.running.workload import run_points
 from analysis.storage.backtest_folder import KIND, Backtest, backtest_columns
-from analysis.storage.csv_text import csv_row
+from analysis.storage.csv_text import csv_table
 from analysis.storage.folder import (
     MANIFEST,
     holding,
@@ -82,7 +82,7 @@ def run_backtest(
         tables = {"backtest": rows, "delivered": delivered(rows, market.guarantee.target), "skipped": skipped}
         for name, table in tables.items():
             lines = [columns[name], *table[list(columns[name])].to_numpy(object).tolist()]
-            files[f"{name}.csv"] = "".join(map(csv_row, lines)).encode()
+            files[f"{name}.csv"] = csv_table(lines)
         manifest = describe_folder(given.name or given.path.stem, fingerprint, timings)
         manifest |= _describe(weeks, played, counts, request)
         manifest["lines"] = {name: files[f"{name}.csv"].count(b"\n") for name in tables}

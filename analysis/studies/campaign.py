@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from analysis.estimates.likeness import far_off, share_of_look_alikes
 from analysis.running.plan_cache import cached_plan
-from analysis.storage.csv_text import csv_row
+from analysis.storage.csv_text import csv_row, csv_table
 from analysis.storage.folder import write_atomically
 from analysis.studies.single_policy import PolicyChoice, with_one_policy
 from policies.evaluation.midway import Standing, exact_chances, rehearse
@@ -186,7 +186,7 @@ def next_slot(
         campaign.follow(log, options)
     answer = pd.DataFrame(columns=list(_ANSWER)) if campaign.over else campaign.ask()
     if out is not None:
-        write_atomically(out, "".join(map(csv_row, [answer.columns, *answer.to_numpy(object).tolist()])).encode())
+        write_atomically(out, csv_table([answer.columns, *answer.to_numpy(object).tolist()]))
     return campaign, answer
 
 

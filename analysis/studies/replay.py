@@ -10,7 +10,7 @@ import pandas as pd
 
 from analysis.running.joining import same_payment
 from analysis.running.planning import planned_again
-from analysis.storage.csv_text import csv_cell, csv_row
+from analysis.storage.csv_text import csv_cell, csv_row, csv_table
 from analysis.storage.folder import REPLAYS, atomic_file, write_atomically
 from analysis.storage.results import Results
 from analysis.storage.sheet_rows import sheet_from_rows
@@ -141,4 +141,4 @@ def _log(model: MarketModel) -> bytes:
         (slot + 1, market.location_names[place], bid, seen[slot, place])
         for (slot, place), bid in np.ndenumerate(model.bids)
     )
-    return "".join(map(csv_row, [("slot", "location", "bid", "accepted"), *rows])).encode()
+    return csv_table([("slot", "location", "bid", "accepted"), *rows])

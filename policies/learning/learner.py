@@ -110,7 +110,7 @@ def _prior(market: Market) -> Prior:
         [doubt.swing**2, doubt.drift**2, doubt.price > 0]
     )
     depths = np.log1p(-doubt.slump_depth * np.linspace(0.01, 0.99, 50))
-    first[:, beliefs.SLUMP : beliefs.NOISE] = doubt.slumps * (doubt.slump_depth > 0), depths.mean(), depths.var()
+    first[:, beliefs.SLUMP : beliefs.NOISE] = doubt.slumps * doubt.has_slumps, depths.mean(), depths.var()
     first[:, beliefs.NOISE] = doubt.noise**2
     centres = (doubt.swing**2 + doubt.drift**2 + doubt.noise**2) / 2
     return Prior(first, centres, float(doubt.persistence), 1 / doubt.slump_slots, market.terms.sees == "accepted")

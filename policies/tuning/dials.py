@@ -30,7 +30,7 @@ _CONFIRMATIONS = 4
 _TAIL = 0.025 / _CONFIRMATIONS
 _TYPICAL_CONFIRMATIONS = 2.5
 # The run that judges the plan is taken to be the longest default one, unless the target is too strict for that.
-_REPORTED, _REPORTED_MISSES = 20_000, 200
+LONGEST_DEFAULT_RUN, _REPORTED_MISSES = 20_000, 200
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ def goal_for(trials: Trials, count: int, caution: float = 2.0) -> float:
     A `caution` of 2 allows for bad luck both in the aim and in the confirmation. At 1, some must be repeated.
     """
     risk, luck = 1 - trials.market.guarantee.target, -ndtri(0.02 / trials.promises)
-    shorter = math.sqrt(count / max(_REPORTED, _REPORTED_MISSES / risk))
+    shorter = math.sqrt(count / max(LONGEST_DEFAULT_RUN, _REPORTED_MISSES / risk))
     deviations = max(caution * luck - ndtri(_TAIL), 1 + (luck - ndtri(0.025)) * shorter)
     return float(ndtri(risk / (1 + deviations * math.sqrt((1 - risk) / (risk * count)))))
 

@@ -111,10 +111,8 @@ def _times_are_scattered(finder: Finder, start: list[int]) -> bool:
     if len(apart) < 2:
         return False
     step = np.gcd.reduce(apart)
-    if (apart == step).mean() > 0.5:
-        return bool(
-            step == 1 and len({second % MINUTE for second in seconds}) > 40
-        )  # so many events that every minute has one
+    if (apart == step).mean() > 0.5:  # a grid, unless there are so many events that every minute has one
+        return bool(step == 1 and len({second % MINUTE for second in seconds}) > 40)
     return bool(np.gcd(step, 24 * 60) < 5)
 
 

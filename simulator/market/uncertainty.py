@@ -20,9 +20,13 @@ class Uncertainty:
     slump_depth: float = 0.0  # a slump takes away a share of the crowd that is uniform from 0 to this
     slump_slots: float = 1.0  # how long one lasts on average
 
+    @property
+    def has_slumps(self) -> bool:
+        return self.slumps * self.slump_depth > 0
+
     @cached_property
     def moves_presence(self) -> bool:
-        return bool(self.swing.any() or self.noise.any() or self.drift.any() or self.slumps * self.slump_depth)
+        return bool(self.swing.any() or self.noise.any() or self.drift.any() or self.has_slumps)
 
     @cached_property
     def moves_price(self) -> bool:
