@@ -3,6 +3,7 @@
 It takes the arguments of `crowdbid backtest --history 0`. docs/review.md has the command and the figures.
 """
 
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -19,6 +20,7 @@ from analysis.studies.log_lessons import Lessons
 from analysis.studies.past_weeks import past_weeks
 from policies.catalogue import plan_policy
 from policies.steady import Steady
+from policies.turnout.state_space import SUNDAY
 from scenarios import load_scenario
 from scenarios.reading.times import EPOCH
 from scenarios.scenario import read_scenario
@@ -27,11 +29,13 @@ from simulator.seasons import play_seasons
 
 WEEKS_BEFORE = 8  # on the calendar. A later week that lacks a location's counts is passed over.
 SEASONS_WITH_LATER_WEEKS = 3
+CLOSE = 0.15  # a week's median error
 SEASONS_WITH_STEADY, REPLICATIONS = 2, 400  # its plan takes seconds
+REPLAYS = 16  # of each logged week
 
 
 @with_crowd_flags(counts_only=True)
-def main(scenario: Path, counts: Path, seasons: int = 12, *, request, options) -> None:
+def main(scenario: Path, counts: Path, seasons: int = 24, *, request, options) -> None:
     (job,) = past_weeks(read_scenario(scenario, policies=["online"]), counts, request, options).seasons
     views = []
     ledger = play_seasons(job.weeks, job.policy, range(seasons), views.append)
@@ -46,7 +50,7 @@ def main(scenario: Path, counts: Path, seasons: int = 12, *, request, options) -
     for season in range(seasons):
         log = log_of(job.weeks, views, season)
         quoted_days = days if season < SEASONS_WITH_LATER_WEEKS else days[:1]
-        for day, quote, learnt in quotes_of(without_data(job.weeks, seed=season), log, quoted_days):
+        for day, quote, learnt, online in quotes_of(without_data(job.weeks, seed=season), log, quoted_days):
             week, payments = whole_weeks[day]
             low, high = np.percentile(quote.payments, PERCENTILES, axis=0)
             columns = {"season": season, "day": day, "quoted": quote.payments.mean(axis=0), "low": low, "high": high}
@@ -54,16 +58,19 @@ def main(scenario: Path, counts: Path, seasons: int = 12, *, request, options) -
                 "paid": payments[season],
                 "curve_error": curve_errors(learnt, job.truth, log[log["date"] < day]),
             }
+            if day == days[0]:
+                logged = [each.market for start, (each, _) in whole_weeks.items() if start < day]
+                columns["replayed"] = replayed_payment(online, logged, week.market, season)
             if day == days[0] and season < SEASONS_WITH_STEADY:
                 columns |= steady_columns(learnt, week.market, season)
             rows.append(pd.DataFrame(columns))
     rows = pd.concat(rows)
-    show(f"The week from {days[0]}", rows[rows["day"] == days[0]])
-    show(f"All {len(days)} weeks from then on", rows[rows["season"] < SEASONS_WITH_LATER_WEEKS], with_steady=False)
+    show(f"The week from {days[0]}", rows[rows["day"] == days[0]], is_ninth=True)
+    show(f"All {len(days)} weeks from then on", rows[rows["season"] < SEASONS_WITH_LATER_WEEKS], is_ninth=False)
 
 
 def quotes_of(scenario, log, days):
-    """For the week that begins on each of these days, the quote and the market that `review` would write before it."""
+    """Before the week that begins on each of these days: `review`'s quote and market, and `online` as it stands."""
     campaign = Campaign(scenario)
     with TemporaryDirectory() as folder:
         log.to_csv(Path(folder, "log.csv"), index=False)
@@ -73,10 +80,30 @@ def quotes_of(scenario, log, days):
         point = week.point
         day = point.market.calendar.dates[0]
         if day in days:
-            yield day, lessons.quote(point, None), learnt_market(lessons.outlook(point).learnt, point.market)
+            outlook = lessons.outlook(point)
+            yield day, lessons.quote(point, None), learnt_market(outlook.learnt, point.market), outlook.online
         if day == days[-1]:
             return
         lessons.take_in(week)
+
+
+def replayed_payment(online, logged, truth, seed):
+    """A yardstick that has nothing to learn: the mean payment on the true curve and the true counts of logged weeks.
+
+    Weeks with a holiday are left out. A holiday of the quoted week, `truth`, takes the logged week's Sunday.
+    """
+    dates = truth.calendar.dates
+    weekdays = np.array([day.weekday() for day in dates])
+    is_holiday = np.array([day in truth.calendar.holidays for day in dates])
+    payments = []
+    for market in logged:
+        if market.calendar.holidays.isdisjoint(market.calendar.dates):
+            passing = market.crowd.passing.copy()
+            sunday = passing[weekdays == SUNDAY]
+            passing[is_holiday] = np.resize(sunday, passing[is_holiday].shape)
+            again = replace(truth, crowd=replace(market.crowd, passing=passing))
+            payments.append(simulate(again, online, REPLAYS, seed=seed, engine="counts").payment)
+    return np.mean(payments, axis=(0, 1))
 
 
 def steady_columns(learnt, truth, seed):
@@ -130,11 +157,12 @@ def curve_errors(learnt, truth, log):
     return errors
 
 
-def show(title, rows, with_steady=True):
+def show(title, rows, is_ninth):
     print(title)
     totals = rows.groupby(["season", "day"]).sum(min_count=1)
     pairs = {"the quote against what online paid": ("quoted", "paid")}
-    if with_steady:
+    if is_ninth:
+        pairs["the logged weeks, replayed, against what online paid"] = ("replayed", "paid")
         pairs["steady's quote against what steady paid"] = ("steady_quoted", "steady_paid")
         pairs["steady's quote against the quote"] = ("steady_quoted", "quoted")
         print(f"  steady met the quota in {rows['steady_met'].mean():.3f}")
@@ -146,6 +174,9 @@ def show(title, rows, with_steady=True):
         )
     print(f"  the sum of the quotes against that of the payments: {rows['quoted'].sum() / rows['paid'].sum() - 1:+.1%}")
     print(f"  online's payment lay in the quoted range in {rows['paid'].between(rows['low'], rows['high']).mean():.0%}")
+    if not is_ninth:
+        by_week = (rows["quoted"] / rows["paid"] - 1).abs().groupby(rows["day"]).median()
+        print(f"  weeks with a median error of at most {CLOSE:.0%}: {(by_week <= CLOSE).sum()}")
     errors = rows["curve_error"]
     print(f"  the curve's error: median {errors.median():.1%}, largest {errors.max():.1%}")
 

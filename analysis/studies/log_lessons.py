@@ -19,9 +19,9 @@ from simulator.arrays import Floats
 from simulator.draws import replication_keys
 from simulator.sandbox import fresh_copy
 
-# The filter is made to predict the next hour, and so follows a spell of weather that will have passed in a week. The
-# coming week is therefore put halfway between its last belief and the average of these many weeks. That was chosen on
-# seasons in Auckland, Dublin and Leeds, against no weight and all of it.
+# The filter is made to predict the next hour, and so follows a spell of bad weather that will have passed in a week. A
+# slot that has fallen below its average over these many weeks is therefore put halfway back. A rise is kept, since odd
+# days are mostly quiet ones. That was chosen on seasons in Auckland, Dublin and Leeds.
 _RECENT_WEEKS, _WEIGHT_OF_RECENT_WEEKS = 8, 0.5
 
 
@@ -75,7 +75,7 @@ class Lessons:
         begun.watch(CampaignState.initial(point.market).view(replication_keys(point.run.seed, 0, 1)))
         learnt = begun.learnt()
         if self.has_a_whole_week:
-            learnt = learnt.drawn_back(np.array(self._means), np.array(self._usual_offers), _WEIGHT_OF_RECENT_WEEKS)
+            learnt = learnt.recovered(np.array(self._means), np.array(self._usual_offers), _WEIGHT_OF_RECENT_WEEKS)
         return Outlook(online, learnt)
 
     def quote(self, point: Point, policy: Policy | None) -> Quote:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from policies.turnout.candidate_bids import knot_positions
-from policies.turnout.state_space import FIRST_KNOT, KNOT_SHARES, KNOTS, LEVEL, Belief, WeekPattern
+from policies.turnout.state_space import FIRST_KNOT, FIRST_TERM, KNOT_SHARES, KNOTS, LEVEL, Belief, WeekPattern
 from policies.turnout.timeline import timeline_of
 from simulator.arrays import Floats
 from simulator.market import Market
@@ -86,22 +86,23 @@ class Learnt:
             own[pair] = (departures @ covariance * departures).sum(axis=1)
         return np.sqrt(shared), np.sqrt(np.maximum(own, 0.0))
 
-    def drawn_back(self, earlier_means: Floats, offers: Floats, weight: float) -> "Learnt":
-        """With the level and the pattern moved this share of the way to their average at the ends of earlier weeks.
+    def recovered(self, earlier_means: Floats, offers: Floats, weight: float) -> "Learnt":
+        """With each slot that lies below its average at the ends of earlier weeks raised this share of the way to it.
 
         `earlier_means` are the belief's, [weeks, ..., n]. `offers` [weeks, locations] are each week's usual ones, and
-        NaN where a week is to be left out. The curve stays as it is now. So that an earlier belief still gives the
-        same turnout at its usual offer, what its curve differed by there goes into its level.
+        NaN where a week is to be left out. The curve stays as it is now, so each earlier belief is compared with this
+        one by the log of the turnout, level + pattern + curve, at that week's usual offer.
         """
         counts = ~np.isnan(offers)
-        knots = slice(FIRST_KNOT, FIRST_KNOT + KNOTS)
         differences = earlier_means - self.belief.mean
-        weights = _between_knots(np.where(counts, offers, self.top), self.top)[:, np.newaxis]
-        differences[..., LEVEL] += (weights * differences[..., knots]).sum(axis=-1)
-        differences[..., knots] = 0
+        knot_weights = _between_knots(np.where(counts, offers, self.top), self.top)[:, np.newaxis]
+        of_the_curve = (knot_weights * differences[..., FIRST_KNOT:FIRST_TERM]).sum(axis=-1, keepdims=True)
+        of_the_turnout = differences[..., [LEVEL]] + differences[..., FIRST_TERM:] + of_the_curve
         shares = counts / np.maximum(counts.sum(axis=0), 1)
-        shift = (shares[:, np.newaxis, :, np.newaxis] * differences).sum(axis=0)
-        return replace(self, belief=self.belief._replace(mean=self.belief.mean + weight * shift))
+        falls = (shares[:, np.newaxis, :, np.newaxis] * of_the_turnout).sum(axis=0)
+        mean = self.belief.mean.copy()
+        mean[..., FIRST_TERM:] += weight * np.maximum(falls, 0.0)
+        return replace(self, belief=self.belief._replace(mean=mean))
 
     def _rising_curves(self) -> Floats:
         return np.maximum.accumulate(self.belief.mean[..., FIRST_KNOT : FIRST_KNOT + KNOTS], axis=-1)

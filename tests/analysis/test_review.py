@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from analysis.estimates.learnt_market import learnt_market
 from analysis.report import review_words
 from analysis.studies.log_lessons import Lessons
 from policies.evaluation.exact import exact_figures
+from policies.turnout.state_space import FIRST_KNOT, FIRST_TERM
 from scenarios import load_scenario
 from simulator import InputError
 from tests.browser import chromium_page
@@ -159,8 +160,10 @@ def test_the_filter_is_onlines_own_and_simulated_weeks_start_from_all_that_it_ha
     assert [offers.size for offers in lessons.offers] == [17, 17]
 
 
-def test_the_coming_week_lies_halfway_between_the_last_belief_and_the_average_of_the_weeks_that_taught():
-    weeks = [[((1, 20), LATE)] * 6, [((1, 10), (1, 9))] * 6, [((1, 5), (1, 30))] * 6]
+@pytest.mark.parametrize(("counts", "has_fallen"), [((20, 10, 5), True), ((5, 10, 20), False)])
+def test_a_fall_below_the_weeks_that_taught_is_put_halfway_back_and_a_rise_is_kept(counts, has_fallen):
+    first, second, third = ((1, count) for count in counts)
+    weeks = [[(first, LATE)] * 6, [(second, second)] * 6, [(third, third)] * 6]
     beliefs = []
     for count in (1, 2, 3):
         write_log(dict(enumerate(weeks[:count])))
@@ -168,8 +171,25 @@ def test_the_coming_week_lies_halfway_between_the_last_belief_and_the_average_of
         outlook = lessons.outlook(coming)
         beliefs.append(outlook.online.learnt().turnout(coming.market, np.ones(2))[0][0, :, 0])
     north, south = np.transpose(beliefs)
-    expected = (north[-1] + north.mean()) / 2, (south[-1] + south[1:].mean()) / 2
+    halfway = np.array([north[-1] + north.mean(), south[-1] + south[1:].mean()]) / 2
+    assert (np.abs(halfway - beliefs[-1]) > 0.05).all()
+    expected = halfway if has_fallen else beliefs[-1]
     assert outlook.learnt.turnout(coming.market, np.ones(2))[0][0, :, 0] == pytest.approx(expected, abs=0.005)
+
+
+def test_each_slot_recovers_on_its_own_by_its_turnout_at_the_earlier_offer():
+    write_log(random_weeks(1))
+    _, lessons, coming = followed()
+    now, offers = lessons.outlook(coming).learnt, np.array([0.3, 1.5])
+    earlier = now.belief.mean.copy()
+    earlier[..., FIRST_KNOT:FIRST_TERM] *= 1.3
+    earlier[..., FIRST_TERM::2] += 0.5
+    earlier[..., FIRST_TERM + 1 :: 2] -= 0.5
+    then = replace(now, belief=now.belief._replace(mean=earlier))
+    recovered = now.recovered(earlier[np.newaxis], offers[np.newaxis], 0.25)
+    last, before, after = (each.turnout(coming.market, offers)[0] for each in (now, then, recovered))
+    assert (before > last).mean() == 0.5
+    assert after == pytest.approx(np.maximum(last, 0.75 * last + 0.25 * before))
 
 
 @pytest.mark.parametrize("max_bid", [4, [2, 4], [[2, 4]] * 3 + [[3, 4]] * 3])
