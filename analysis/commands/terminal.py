@@ -80,7 +80,8 @@ def print_results(console: Console, study: "Study") -> None:
     print_folder(console, folder, study.results.manifest)
     is_sheetless = study.is_recommended and study.featured["policy"] in study.point.get("sheetless", [])
     if is_sheetless and not study.is_sweep and (command := next_command(study, folder)):
-        console.print(printable(f"Bids:    {command}"), soft_wrap=True)
+        label = "Capped:" if "prices.xlsx" in study.results.manifest["files"] else "Bids:"  # as after `afford`
+        console.print(printable(f"{label:<9}{command}"), soft_wrap=True)
 
 
 def print_fit(summary: Sequence[str | TextTable], warnings: Sequence[str], folder: Path, files: Sequence[str]) -> None:

@@ -56,6 +56,8 @@ def afford_finding(manifest: Mapping[str, Any]) -> tuple[str, str]:
             f"{chance(capped['answer']['robustness'])}. Without a cap, {policy} {cost}. Its chance of "
             f"overrunning the budget is then {_overrun_odds(answer)}."
         )
+        if capped.get("prices_are_uncapped"):
+            details += " prices.xlsx is the plan without a cap. For bids under the cap, use crowdbid next."
     elif "capped" in found:
         details += f" The budget is no hard cap here, since {policy} is not shown to meet the guarantee under one."
     if (hopeful := _most_hopeful(found)) is None:

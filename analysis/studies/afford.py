@@ -10,7 +10,7 @@ from typing import Any
 from analysis.running.sizing import simulation_seconds, with_replications
 from analysis.storage.csv_text import csv_table
 from analysis.storage.folder import holding, refuse_to_displace_inputs
-from analysis.studies.afford_cap import under_a_cap
+from analysis.studies.afford_cap import prices_without_the_cap, under_a_cap
 from analysis.studies.afford_search import COLUMNS, BudgetSearch
 from analysis.studies.compare import input_paths, result_names, run_held
 from analysis.studies.notebook_results import Results
@@ -72,13 +72,16 @@ def afford(
             sharper = scenario.replacing({"run.replications": _SHARPER})
             search = BudgetSearch(sharper, replace(grid, start=position), budget, work / "sharper", workers, cluster)
             position = search.settled_answer()
-        kept, capped = search, None
+        kept, capped, prices = search, None, {}
         if found := under_a_cap(search, position, may_change_policy=policy is None):
             kept, position = found
+            if not kept.trials[position]["has_sheet"]:  # its bids hang on what has been spent
+                prices = prices_without_the_cap(search, position)
             capped = {
                 "policy": kept.scenario.point().lineup[0].name,
                 "answer": kept.trials[position],
                 "beyond": kept.trials.get(position + 1),
+                "prices_are_uncapped": bool(prices),
             }
         trials = [search.trials[each] for each in sorted(search.trials, reverse=grid.key == "crowd.size")]
         rows = [[grid.key, *COLUMNS], *([trial[key] for key in ("value", *COLUMNS)] for trial in trials)]
@@ -95,10 +98,10 @@ def afford(
             "locations": list(market.location_names),
             "participants_before": scenario.point().market.crowd.participants,
         }
-        table = {_TABLE: csv_table(rows)}
+        files = {_TABLE: csv_table(rows)} | prices
         more = {"fingerprint": fingerprint, "afford": finding}
         kept.hand_over_plan(position, work)
-        run_held(kept.at(position), work, folder, workers, cluster, report, table, more, prices_terms=False)
+        run_held(kept.at(position), work, folder, workers, cluster, report, files, more, prices_terms=False)
         return Results(folder)
 
 

@@ -6,8 +6,13 @@ and the answer may have to move to a weaker value.
 """
 
 from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
+from analysis.report.price_book import PRICES
+from analysis.storage.folder import claim
 from analysis.studies.afford_search import BudgetSearch
+from analysis.studies.compare import run_held
 from analysis.studies.single_policy import with_one_policy
 
 _PLANS_FOR_A_BUDGET = ("steady", "tuned", "online")
@@ -33,3 +38,16 @@ def under_a_cap(search: BudgetSearch, answer: int, may_change_policy: bool) -> t
         return (capped, answer) if fits(answer) else None
     position = search.grid.highest(fits, answer, answer, 1)
     return None if position is None else (capped, position)
+
+
+def prices_without_the_cap(search: BudgetSearch, position: int) -> dict[str, bytes]:
+    """`prices.xlsx` by its name, if the run of that position would write one. Its cover has that run's own figures."""
+    if not search.trials[position]["has_sheet"]:
+        return {}
+    scenario = search.at(position)
+    with TemporaryDirectory(prefix="crowdbid-") as scratch:
+        folder = Path(scratch)
+        with claim(folder, scenario.fingerprint, overwrite=False) as work:
+            search.hand_over_plan(position, work)
+            run_held(scenario, work, folder, search.workers, search.cluster, report=False, prices_terms=False)
+        return {path.name: path.read_bytes() for path in folder.glob(PRICES)}

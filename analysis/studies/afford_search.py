@@ -171,6 +171,7 @@ class BudgetSearch:
         overrun = share_interval(int(np.sum(~at_most(outcome.payment, self.budget))), count)
         row |= dict(zip(("overrun", "overrun_low", "overrun_high"), overrun, strict=True))
         row["fits"] = int(row["verdict"] == "met" and at_most(row["payment_p95"], self.budget))
-        write_atomically(folder / _TRIAL_FILE, json.dumps({key: row[key] for key in COLUMNS}).encode())
+        trial = {key: row[key] for key in COLUMNS} | {"has_sheet": policy.planned.sheet is not None}
+        write_atomically(folder / _TRIAL_FILE, json.dumps(trial).encode())
         if has_saved_plan(point.policy_spec(policy.name)):
             write_atomically(folder / _PLAN_FILE, policy.planned.to_bytes())

@@ -62,6 +62,18 @@ def test_the_answer_fits_a_fresh_run_and_the_next_step_does_not(crowdbid, vary, 
         assert row["verdict"] != "met" or row["payment_p95"] > 0.99 * budget
 
 
+def test_the_price_sheet_is_the_plan_without_the_cap_and_outlasts_a_redraw(crowdbid):
+    finished = crowdbid("afford", "small.toml", "--budget", 8, "--replications", 3000, "--no-report", "--out", "answer")
+    assert "prices.xlsx is the plan without a cap" in finished.sentences
+    assert "Bids: answer/prices.xlsx Capped: crowdbid next answer/scenario" in finished.sentences
+    assert crowdbid("report", "answer").status == 0
+    assert "prices.xlsx is the plan without a cap" in page_text(Path("answer"))
+    answer = Results("answer").manifest["afford"]["answer"]
+    scenario = load_scenario("small.toml", {"guarantee.alpha": answer["value"]}, policies=["answer/prices.xlsx"])
+    row = run_scenario(scenario, keep=False).summary.iloc[0]
+    assert (row["exact_payment"], row["exact_robustness"]) == pytest.approx((answer["payment"], answer["robustness"]))
+
+
 @pytest.mark.slow
 def test_if_nothing_fits_it_says_what_the_least_costs(crowdbid, monkeypatch):
     terms = ("--set", "terms.min_bid=0.5", "--set", "terms.currency=EUR")
