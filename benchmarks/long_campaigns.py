@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from speed import PROGRAM, show, side_by_side
+from timing import PROGRAM, show, side_by_side
 
 FIRST_MONDAY, LOCATIONS, WEEKS = pd.Timestamp("2025-03-03"), 10, 12
 GUARANTEE = '[guarantee]\nkind = "soft"\nalpha = 0.9\nbeta = 0.95\n'

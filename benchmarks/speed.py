@@ -7,7 +7,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from typing import Any
 import mesa
 import numpy as np
 from plain_mesa import GroupedMarket, PlainMarket
+from timing import HERE, PROGRAM, Work, show, side_by_side
 
 from analysis import Results, run_scenario
 from policies import BUILT_IN, exact_figures
@@ -22,23 +22,10 @@ from policies.solvers.menus import menu_for
 from scenarios import Scenario, load_scenario
 from simulator import Market, simulate
 
-HERE = Path(__file__).parent
 REFERENCE = HERE.parent / "tests" / "reference"
 CATCH_UP = f"{HERE / 'catch_up.py'}:CatchUp"
 PLAIN_REPLICATIONS = 200
-PROGRAM = [sys.executable, HERE.parent / "run.py"]
 COMMAND = [*PROGRAM, REFERENCE / "deep-soft.toml"]
-Work = Callable[[], object]
-
-
-def side_by_side(works: Sequence[Work], rounds: int = 5) -> list[float]:
-    """The least time of each, taken in turns: whatever else the machine does adds time, and comes and goes."""
-    times = np.empty((rounds, len(works)))
-    for turn, number in np.ndindex(times.shape):
-        start = time.perf_counter()
-        works[number]()
-        times[turn, number] = time.perf_counter() - start
-    return times.min(axis=0).tolist()
 
 
 def scenario(name: str, policy: str, count: int, engine: str = "fast", **keys: Any) -> Scenario:
@@ -76,10 +63,6 @@ def plain_mesa(name: str, count: int = PLAIN_REPLICATIONS, **keys: Any) -> Work:
             getattr(mesa.Agent, "_ids", {}).clear()  # or Mesa 3.3 keeps every model, which would slow the baseline
 
     return play
-
-
-def show(label: str, figure: float, unit: str, target: str) -> None:
-    print(f"  {label:<48}{figure:>9,.{0 if figure >= 100 else 2}f} {unit:<20}{target}", flush=True)
 
 
 def engines() -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
-from speed import HERE, PROGRAM, show
+from timing import HERE, PROGRAM, show
 
 IMPORTS = (sys.executable, "-c", "import mesa, numba, pandas, seaborn, scipy.special, pydantic, typer")
 FIT_RESPONSE = "fit-response offers.csv --bid bid --accepted accepted --confidence 0.95 --out fitted"
