@@ -177,8 +177,7 @@ def _confirmation_size(market: Market) -> int | None:
 
 
 def _replication_seconds(market: Market) -> float:
-    learning = LEARNING_SECONDS * market.required.size if market.uncertainty else 0.0
-    return trial_seconds(market) + learning
+    return trial_seconds(market, LEARNING_SECONDS if market.uncertainty else 0.0)
 
 
 def _penalty_scale(market: Market) -> Floats:

@@ -54,7 +54,7 @@ def build_markets(settings: Settings, files: InputFiles, source: str) -> tuple[M
     terms = _terms(section(settings, "terms"), curve, source)
     uncertainty = _uncertainty(section(settings, "uncertainty"), "uncertainty", values, source)
     required = values.by_cell(given["required"]).astype(np.int64, order="C")
-    market = Market(names, required, curve, crowd, guarantee, terms, uncertainty, calendar)
+    market = Market(names, required, curve, crowd, guarantee, terms, uncertainty, calendar, campaign.repeat)
 
     assumed = {key[1:]: setting for key, setting in settings.items() if key[0] == "belief"}
     if not assumed:

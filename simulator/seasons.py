@@ -79,6 +79,13 @@ def play_seasons(
     return ledger
 
 
+def play_later_week(market: Market, policy: Bidder, replications: range, seed: int, engine: str) -> SeasonLedger:
+    """A season of one week, after a lead-in of the same plan."""
+    everywhere = list(range(market.locations))
+    week = SeasonWeek(market, policy.market, everywhere, seed, engine, has_lead_in=True)
+    return play_seasons([week], policy, replications)
+
+
 def check_played_alone(weeks: Sequence[SeasonWeek], policy: Bidder, replications: range, ledger: SeasonLedger) -> None:
     """A user's policy that learns across its rows would report figures that no single season can have."""
     if not is_isolated(policy):

@@ -28,7 +28,7 @@ from analysis.storage.folder import (
 )
 from analysis.storage.manifest import assumptions, describe_folder
 from analysis.studies.compare import input_paths, scenario_copy
-from analysis.studies.later_week import play_later_week
+from analysis.studies.later_week import later_week_of
 from analysis.studies.past_weeks import PastWeeks, past_weeks
 from policies.evaluation.exact import Exact, best_possible
 from policies.tuning.option_search import found_options
@@ -176,8 +176,8 @@ def _figures(point: Point, policy: PlannedPolicy, paths: list[Path]) -> tuple[Fl
     """Each location's payment and chance of its quota, and the chance that all meet theirs."""
     if policy.exact is not None:  # the locations of a market with exact figures are independent
         return _exact_figures(policy.exact)
-    if point.index > 0 and point.market.terms.max_change is not None:
-        later = play_later_week(point, policy)
+    if point.index > 0 and point.market.links_weeks:
+        later = later_week_of(point, policy)
         return later.payment.mean(axis=0), later.quotas_met.mean(axis=0), float(later.quotas_met.all(axis=1).mean())
     count = point.run.replications
     outcome, _ = join_batches(point.market, policy, paths, count)

@@ -10,7 +10,7 @@ from analysis.running.sizing import engine_of
 from analysis.wording import chance, decimals_for, money, robustness_interval
 from scenarios.scenario import Point
 from simulator.arrays import Bools, Floats
-from simulator.seasons import SeasonWeek, play_seasons
+from simulator.seasons import play_later_week
 
 
 @dataclass(frozen=True)
@@ -21,12 +21,10 @@ class LaterWeek:
     quotas_met: Bools
 
 
-def play_later_week(point: Point, policy: PlannedPolicy) -> LaterWeek:
+def later_week_of(point: Point, policy: PlannedPolicy) -> LaterWeek:
     """The point's own replications, each after a lead-in of the same plan."""
-    market, player = point.market, policy.player
-    everywhere = list(range(market.locations))
-    week = SeasonWeek(market, player.market, everywhere, point.run.seed, engine_of(point), has_lead_in=True)
-    ledger = play_seasons([week], player, range(point.run.replications))
+    market, run = point.market, point.run
+    ledger = play_later_week(market, policy.player, range(run.replications), run.seed, engine_of(point))
     return LaterWeek(ledger.payment[0], ledger.successes[0] >= market.quota)
 
 
@@ -37,9 +35,9 @@ def later_week_note(point: Point, policy: PlannedPolicy) -> str:
     """
     market, count = point.market, point.run.replications
     remembers = point.policy_spec(policy.name).kind.remembers
-    if point.season is None or market.terms.max_change is None or remembers or not count:
+    if not market.links_weeks or remembers or not count:
         return ""
-    later, target = play_later_week(point, policy), market.guarantee.target
+    later, target = later_week_of(point, policy), market.guarantee.target
     met = later.quotas_met if market.guarantee.scope == "each" else later.quotas_met.all(axis=1, keepdims=True)
     robustness, low, high = worst_share_interval(np.count_nonzero(met, axis=0), count)
     verdict = "meets" if low >= target else "misses" if high < target else "may miss"

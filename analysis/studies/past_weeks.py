@@ -155,6 +155,7 @@ class _WeekMarkets:
             crowd=replace(market.crowd, groups=()),
             guarantee=guarantee,
             calendar=self._week.calendar,
+            repeats=True,
         )
 
 
@@ -179,7 +180,7 @@ def _seasons_of(spec: PolicySpec, weeks: list[_WeekMarkets]) -> list[SeasonJob]:
 
     def job(first: int, last: int) -> SeasonJob:
         season = [week.in_season(locations) for week in weeks[first : last + 1]]
-        season[0] = replace(season[0], has_lead_in=first > 0 and whole.market.terms.max_change is not None)
+        season[0] = replace(season[0], has_lead_in=first > 0 and season[0].market.links_weeks)
         point = replace(weeks[first].point(first, []), belief=season[0].belief, lineup=[spec])
         truth = weeks[first].only(whole.market, locations)
         return SeasonJob(spec.name, point.policy(spec.name), season, truth, first, whole.run.replications)

@@ -187,7 +187,7 @@ class _WeakestLocation(Trials):
 
 
 def _replication_seconds(market: Market) -> float:
-    return trial_seconds(market) + BIDDING_SECONDS * market.required.size
+    return trial_seconds(market, BIDDING_SECONDS)
 
 
 def _note(option: str, tune: Tune, value: Any, result: _Result) -> str:

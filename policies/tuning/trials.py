@@ -14,6 +14,7 @@ from simulator.draws import FIRST_SEARCH_REPLICATION
 from simulator.engines import search_engine, seconds_per_replication, simulate
 from simulator.ledger import Observer
 from simulator.market import Market
+from simulator.seasons import play_later_week
 
 # Makes the policy for the given parameters, [guarantees]. A higher parameter must make its guarantee safer.
 PolicyAt = Callable[[Floats], Bidder]
@@ -65,7 +66,11 @@ class Trials:
     def run(
         self, policy: Bidder, replications: range, observer: Observer | None = None, market: Market | None = None
     ) -> Trial:
-        """Play these replications, by default in the search's market. Trials on the same ones share their draws."""
+        """Play these replications, by default in the search's market. Trials on the same ones share their draws.
+
+        Where weeks are linked, each is a later week: all weeks but one are such, and they are the harder, since their
+        first offer is not free. An `observer` studies the crowd and not the guarantee, and is shown first weeks.
+        """
         market = market or self.market
         engine = search_engine(market)
         misses = np.zeros(self.guarantees, np.int64)
@@ -78,21 +83,32 @@ class Trials:
         for first in replications[::batch_size]:
             self._report_progress()
             count = min(batch_size, replications.stop - first)
-            ledger = simulate(market, policy, count, seed=self.seed, first=first, engine=engine, observer=observer)
+            paid, successes = self._play(market, policy, range(first, first + count), engine, observer)
             by_guarantee = (count, self.guarantees, -1)  # the last axis has the locations that a guarantee covers
-            met = ledger.quotas_met(market).reshape(by_guarantee).all(axis=2)
+            met = (successes >= market.quota).reshape(by_guarantee).all(axis=2)
             misses += (~met).sum(axis=0)
-            payment += ledger.payment.reshape(by_guarantee).sum(axis=(0, 2))
-            shortfall += int(np.maximum(market.quota - ledger.successes, 0).sum())
+            payment += paid.reshape(by_guarantee).sum(axis=(0, 2))
+            shortfall += int(np.maximum(market.quota - successes, 0).sum())
             self._played += count
         return Trial(
             len(replications), misses, cost=payment / len(replications), shortfall=shortfall / len(replications)
         )
 
+    def _play(
+        self, market: Market, policy: Bidder, batch: range, engine: str, observer: Observer | None
+    ) -> tuple[Floats, Ints]:
+        """The payments and the successes, each [replications, locations]."""
+        if market.links_weeks and observer is None:
+            season = play_later_week(market, policy, batch, self.seed, engine)
+            return season.payment[0], season.successes[0]
+        ledger = simulate(market, policy, len(batch), seed=self.seed, first=batch[0], engine=engine, observer=observer)
+        return ledger.payment, ledger.successes
+
     def _report_progress(self) -> None:
         self._listener(min(_MOST_PROGRESS, self._played / self._expected_replications))
 
 
-def trial_seconds(market: Market) -> float:
+def trial_seconds(market: Market, bidding_per_cell: float = 0.0) -> float:
     """Roughly how long one replication takes. It comes from the market's size and not a clock, so searches repeat."""
-    return seconds_per_replication(market, "auto")
+    weeks = 2 if market.links_weeks else 1  # with the lead-in
+    return weeks * (seconds_per_replication(market, "auto") + bidding_per_cell * market.required.size)

@@ -27,6 +27,7 @@ class Market:
     terms: Terms = field(default_factory=Terms)
     uncertainty: Uncertainty | None = None  # None where nothing is uncertain
     calendar: Calendar | None = None
+    repeats: bool = False  # it starts anew each week
 
     @property
     def slots(self) -> int:
@@ -72,6 +73,11 @@ class Market:
         """Whether cells are independent, with odds that a formula gives."""
         has_odds = self.has_curve and self.has_crowd and self.crowd.memoryless and not self.crowd.groups
         return has_odds and self.uncertainty is None and not self.terms.links_slots
+
+    @property
+    def links_weeks(self) -> bool:
+        """Whether each week but the first starts from the last offer of the week before."""
+        return self.repeats and self.terms.max_change is not None
 
     @property
     def blended(self) -> "Market":

@@ -6,6 +6,7 @@ import pytest
 
 from analysis import run_scenario
 from scenarios import load_scenario
+from simulator.seasons import play_later_week
 from tests.analysis.backtest_city import STARTS, backtest, rows_of, write_city
 
 FALLING = """\
@@ -45,6 +46,24 @@ def test_a_run_that_repeats_says_what_a_later_week_delivers(tmp_path, engine):
     assert "later week" not in str(once["note"])
     assert "misses the guarantee: its robustness is 0.000" in weekly["note"]
     assert weekly["note"].endswith("a mean payment of 0.")
+
+
+@pytest.mark.parametrize("name", ["steady", "tuned"])
+def test_a_search_keeps_the_guarantee_in_later_weeks_where_the_campaign_repeats(name):
+    """The crowd grows hour by hour, so a week ends on an offer too low for the next one's first hour."""
+    keys = KEYS | {
+        "guarantee": {"kind": "soft", "alpha": 1, "beta": 0.8},
+        "response": {"curve": "power", "max_bid": 2, "exponent": 1},
+        "crowd": {"size": 20, "presence": [[0.3], [0.5], [0.8], [1]]},
+        "terms.max_change": 0.25,
+    }
+    count, robustness = 10_000, {}
+    for repeat in (False, True):
+        point = load_scenario(keys | {"campaign.repeat": repeat}, policies=[name]).point()
+        later = play_later_week(point.market, point.policy(name), range(count), seed=5, engine="counts")
+        robustness[repeat] = (later.successes >= point.market.quota).mean()
+    error = (0.8 * 0.2 / count) ** 0.5
+    assert robustness[False] < 0.8 - 4 * error < robustness[True]
 
 
 @pytest.mark.slow
