@@ -10,6 +10,8 @@ from policies.turnout.timeline import timeline_of
 from simulator.arrays import Floats
 from simulator.market import Market
 
+_CURVE = slice(FIRST_KNOT, FIRST_TERM)  # where the knots stand in the state
+
 
 @dataclass(frozen=True, eq=False)
 class Learnt:
@@ -46,8 +48,7 @@ class Learnt:
         weights = self._knot_weights(reference)
         curves = self._rising_curves()
         contrasts = np.eye(KNOTS) - weights[..., np.newaxis, :]
-        knots = slice(FIRST_KNOT, FIRST_KNOT + KNOTS)
-        variances = (contrasts @ self.belief.covariance[..., knots, knots] * contrasts).sum(axis=-1)
+        variances = (contrasts @ self.belief.covariance[..., _CURVE, _CURVE] * contrasts).sum(axis=-1)
         return curves - (weights * curves).sum(axis=-1, keepdims=True), np.sqrt(np.maximum(variances, 0.0))
 
     def turnout(self, market: Market, reference: Floats) -> tuple[Floats, Floats]:
@@ -59,7 +60,7 @@ class Learnt:
         terms, weights = timeline_of(market, self.pattern).term, self._knot_weights(reference)
         loadings = np.zeros(mean.shape)
         loadings[..., LEVEL] = 1
-        loadings[..., FIRST_KNOT : FIRST_KNOT + KNOTS] = weights
+        loadings[..., _CURVE] = weights
         covariances = (covariance @ loadings[..., np.newaxis])[..., 0]
         shared_mean = mean[..., LEVEL] + (weights * self._rising_curves()).sum(axis=-1)
         shared_variance = (covariances * loadings).sum(axis=-1, keepdims=True)
@@ -79,7 +80,7 @@ class Learnt:
             loadings = np.zeros((market.slots, len(covariance)))
             loadings[:, LEVEL] = 1
             loadings[np.arange(market.slots), terms] = 1
-            loadings[:, FIRST_KNOT : FIRST_KNOT + KNOTS] = _between_knots(bids[pair], self.top[pair[-1]])
+            loadings[:, _CURVE] = _between_knots(bids[pair], self.top[pair[-1]])
             mean = loadings.mean(axis=0)
             departures = loadings - mean
             shared[pair] = mean @ covariance @ mean
@@ -91,12 +92,15 @@ class Learnt:
 
         `earlier_means` are the belief's, [weeks, ..., n]. `offers` [weeks, locations] are each week's usual ones, and
         NaN where a week is to be left out. The curve stays as it is now, so each earlier belief is compared with this
-        one by the log of the turnout, level + pattern + curve, at that week's usual offer.
+        one by the log of the turnout, level + pattern + curve, at that week's usual offer. With dₖ what
+        week k's belief is above this one by, each term of the pattern rises by
+
+            weight × max(mean of dₖ over the weeks, 0).
         """
         counts = ~np.isnan(offers)
         differences = earlier_means - self.belief.mean
         knot_weights = _between_knots(np.where(counts, offers, self.top), self.top)[:, np.newaxis]
-        of_the_curve = (knot_weights * differences[..., FIRST_KNOT:FIRST_TERM]).sum(axis=-1, keepdims=True)
+        of_the_curve = (knot_weights * differences[..., _CURVE]).sum(axis=-1, keepdims=True)
         of_the_turnout = differences[..., [LEVEL]] + differences[..., FIRST_TERM:] + of_the_curve
         shares = counts / np.maximum(counts.sum(axis=0), 1)
         falls = (shares[:, np.newaxis, :, np.newaxis] * of_the_turnout).sum(axis=0)
@@ -105,7 +109,7 @@ class Learnt:
         return replace(self, belief=self.belief._replace(mean=mean))
 
     def _rising_curves(self) -> Floats:
-        return np.maximum.accumulate(self.belief.mean[..., FIRST_KNOT : FIRST_KNOT + KNOTS], axis=-1)
+        return np.maximum.accumulate(self.belief.mean[..., _CURVE], axis=-1)
 
     def _knot_weights(self, bids: Floats) -> Floats:
         return _between_knots(np.broadcast_to(bids, self.chance.shape), self.top)
